@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BENCHMARKS := $(basename $(notdir $(wildcard benchmarks/bench_*.py)))
 
-.PHONY: demo test lint format servers bench soak
+.PHONY: demo test lint format servers bench soak system-test system-disk system-arm
 
 demo: .venv/core-installed
 	rm -rf build/demo
@@ -27,6 +27,18 @@ servers:
 
 soak: .venv/dev-installed servers
 	$(BIN)/python -m tests.support.soak
+
+# The installed product under systemd in QEMU, and on 64-bit ARM. It needs root, on Debian for x86-64.
+system-test: .venv/dev-installed
+	@bash .ci/install-servers system
+	$(MAKE) -j 2 system-disk system-arm
+	$(BIN)/pytest -v -x -n 2 --dist loadfile --tb=short -rP --timeout=900 tests/system/test_*_ship.py
+
+system-disk:
+	$(BIN)/python -m tests.system.disk
+
+system-arm:
+	$(BIN)/pytest -q --timeout=900 tests/system/test_arm.py
 
 # Every benchmark runs, and the target fails at the end if any missed its target.
 bench: .venv/dev-installed

@@ -5,6 +5,7 @@ import pytest
 import structlog
 from hypothesis import HealthCheck, settings
 
+from tests.support import stillness
 from xbtlink.cli.main import main
 
 settings.register_profile(
@@ -39,6 +40,11 @@ def cli(capfd):
         return Outcome(stop.value.code or 0, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _watch_threads_and_ports(monkeypatch):
+    stillness.watch(monkeypatch)
 
 
 @pytest.fixture(autouse=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.programs import need_program
+from tests.system.images import ARM_PLATFORMS, copy_source
 
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -27,13 +28,7 @@ def run(*command, cwd=None, code=0, **environment):
 
 @pytest.fixture
 def source(tmp_path):
-    """A copy of what a release holds, as it is now in the working tree."""
-    copy = tmp_path / "source"
-    for name in ("codecs", "daemon", "config", "systemd"):
-        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
-        shutil.copy(ROOT / name, copy)
-    return copy
+    return copy_source(tmp_path / "source")
 
 
 def install(tmp_path, requirement):
@@ -73,15 +68,12 @@ def test_from_a_git_url(source, tmp_path):
 
 def test_the_core_needs_no_compiler_on_64_bit_arm(tmp_path):
     core = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    # pip does not work out the older tags that a system accepts. These are those of Debian 12.
-    tags = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for minor in range(17, 37))]
-    platforms = [f"--platform={tag}" for tag in tags]
     run(
         *PIP,
         "download",
         "--only-binary=:all:",
         "--python-version=3.11",
-        *platforms,
+        *ARM_PLATFORMS,
         *PINNED,
         "--dest",
         tmp_path,

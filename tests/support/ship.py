@@ -1,10 +1,9 @@
 """A ship on its fakes, in this process, on a clock that moves only while a test waits."""
 
-import asyncio
-import time
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from tests.support.profiles import DROP_TIME, profiles
+from tests.support.stillness import pass_time
 from tests.support.waiting import until
 from xbtcodecs.messages.packing import unpack
 from xbtcodecs.packets.iridium import parse_parcel
@@ -27,19 +26,6 @@ def ship_settings(folder, **tables):
     own = {"role": "ship", "archive": {"directory": folder / "ship"}, "ship": {"call_sign": "SHIP1"}}
     tables = own | {"recorder": PORT, "min_free_mb": 0} | tables
     return check({name: table for name, table in tables.items() if table is not None}, ShipSettings)
-
-
-async def pass_time(clock, condition, step_s=0.5):
-    """Move the clock until the condition holds. Fakes answer between the steps, so no reply comes late."""
-    deadline = time.monotonic() + 120
-    while True:
-        for _ in range(12):
-            await asyncio.sleep(0)
-        await asyncio.sleep(0.001)
-        if result := condition():
-            return result
-        assert time.monotonic() < deadline, "the condition never held"
-        clock.advance(step_s)
 
 
 class Rig:

@@ -7,7 +7,7 @@ from datetime import timedelta
 from functools import cache
 
 from tests.support.profiles import DROP_TIME, make_profile
-from tests.support.waiting import until
+from tests.support.stillness import pass_time
 from xbtcodecs.messages.packing import pack
 from xbtlink.archive.catalogue import Catalogue
 from xbtlink.fakes.gateway import gateway_mail
@@ -73,15 +73,14 @@ class Ashore:
         self.clock.advance(timedelta(**duration).total_seconds())
         await self.shore.drain()
 
-    async def until(self, condition):
-        """Wait for real servers, cutting short the waits between tries."""
+    async def until(self, condition, step_s=0):
+        """Wait for real servers. With no step the clock moves only to cut short the waits between tries."""
 
-        def holds():
-            if any(state.name == "down" for state in self.states.values()):
-                self.clock.advance(2)
-            return condition()
+        def next_step_s():
+            is_down = any(state.name == "down" for state in self.states.values())
+            return step_s or (2 if is_down else 0)
 
-        return await until(holds)
+        return await pass_time(self.clock, condition, next_step_s)
 
     async def until_archived(self, count):
         await self.until(lambda: self.shore.archive.catalogue.count() >= count)

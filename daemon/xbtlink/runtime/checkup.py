@@ -6,10 +6,13 @@ import tempfile
 from collections.abc import Awaitable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from xbtcodecs.errors import XbtError
 from xbtlink.runtime.errors import ConfigError
-from xbtlink.runtime.settings import StationSettings
+
+if TYPE_CHECKING:
+    from xbtlink.runtime.settings import StationSettings
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ async def attempt(part: str, finding: Awaitable[str], advice: str) -> Result:
         return Result(part, False, str(error), getattr(error, "advice", "") or advice)
 
 
-def check_folders(settings: StationSettings) -> list[Result]:
+def check_folders(settings: "StationSettings") -> list[Result]:
     folders = {"archive": settings.archive.directory, "state": settings.state_dir}
     return [_check_folder(part, path, settings.min_free_mb) for part, path in folders.items() if path]
 

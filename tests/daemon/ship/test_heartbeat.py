@@ -91,5 +91,6 @@ async def test_it_goes_by_mqtt(tmp_path):
         ):
             await shore.until_state("mqtt", "connected")
             await rig.start(heartbeat=HOURLY, mqtt=broker.settings(), iridium=None)
-            await rig.until(lambda: shore.counts, step_s=1)
+            await rig.until(lambda: (beat := rig.ship.outbox.find("heartbeat")) and beat.sent_at, step_s=1)
+            await shore.until(lambda: shore.counts)
             assert (shore.counts, list(heard(shore))) == ({"heartbeat": 1}, ["SHIP1"])

@@ -181,6 +181,6 @@ async def test_a_full_archive_disk_raises_an_alarm_and_the_station_recovers(tmp_
             patch.setattr(os, "fsync", no_space)
             with suppress(OSError):
                 await shore.take(message())
-            await shore.until(lambda: shore.clock.advance(1) or "pipeline" in shore.alarms)
+            await shore.until(lambda: "pipeline" in shore.alarms, step_s=1)
         assert await shore.until_archived(1) == [message()]
         await shore.until(lambda: not shore.alarms)

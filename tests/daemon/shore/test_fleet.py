@@ -50,10 +50,10 @@ async def test_silence_is_an_alarm_of_the_daemon_until_any_session_comes(tmp_pat
         await shore.pass_time(hours=49)
         assert not any(one.silence for one in vessels(shore).values())
         await shore.pass_time(hours=2)
-        await shore.until(lambda: shore.clock.advance(1) or shore.alarms)
+        await shore.until(lambda: shore.alarms, step_s=1)
         assert list(shore.alarms) == ["silent:TEST1"]  # the other never promised a heartbeat
         await shore.take(*mails([b""], momsn=2, time=shore.clock.now()))
-        await shore.until(lambda: shore.clock.advance(1) or not shore.alarms)
+        await shore.until(lambda: not shore.alarms, step_s=1)
 
 
 async def test_a_set_limit_is_for_every_ship_but_the_retired(tmp_path):

@@ -34,7 +34,7 @@ async def test_polling(tmp_path, dovecot):
     async with ashore(tmp_path, run=True, imap=[dovecot.settings(idle=False)]) as shore:
         await shore.until_state("imap", "connected")
         dovecot.deliver(MAIL[0])
-        assert await shore.until(lambda: shore.clock.advance(10) or shore.messages) == WANTED[:1]
+        assert await shore.until(lambda: shore.messages, step_s=10) == WANTED[:1]
 
 
 @pytest.mark.parametrize("change", [{"ca_file": None}, {"host": "localhost"}], ids=["authority", "name"])

@@ -1,7 +1,7 @@
-import asyncio
 import json
 import mailbox
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
@@ -156,8 +156,9 @@ async def test_beside_a_daemon_it_leaves_the_work_to_the_daemon(tmp_path):
             return [outcome.state for outcome in one.outcomes()]
 
     async with ashore(tmp_path, run=True) as shore:
-        adding = asyncio.ensure_future(asyncio.to_thread(add))
-        await shore.until(lambda: shore.clock.advance(1) or adding.done())
+        with ThreadPoolExecutor(1) as other_process:
+            adding = other_process.submit(add)
+            await shore.until(adding.done, step_s=1)
         assert (adding.result(), shore.messages) == (["archived"], [message()])
 
 

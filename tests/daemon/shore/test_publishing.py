@@ -47,7 +47,7 @@ async def subscribed(broker):
 
 
 async def soon(shore, condition):
-    return await shore.until(lambda: shore.clock.advance(0.5) or condition())
+    return await shore.until(condition, step_s=0.5)
 
 
 def ledger_rows(directory):

@@ -141,7 +141,7 @@ async def test_directip_caps_connections_and_frees_them_at_the_deadline(tmp_path
         await shore.until_state("directip", "listening")
         idle = [await asyncio.open_connection(HOST, port) for _ in range(2)]
         assert await send(port, frame) == b""
-        await shore.until(lambda: shore.clock.advance(30) or all(reader.at_eof() for reader, _ in idle))
+        await shore.until(lambda: all(reader.at_eof() for reader, _ in idle), step_s=30)
         assert await send(port, frame) == CONFIRMED
         for _, writer in idle:
             writer.close()
@@ -154,12 +154,12 @@ async def test_a_folder_is_read_once_left_alone_and_read_again_where_it_changes(
     async with ashore(tmp_path / "a", run=True, **tables) as shore:
         await shore.until_state("folder", "watching")
         assert shore.inbox.query("SELECT * FROM raw") == []  # it may still be growing
-        await shore.until(lambda: shore.clock.advance(1) or shore.messages)
+        await shore.until(lambda: shore.messages, step_s=1)
     (folder / "next").write_bytes(message(1)[:50])
     async with ashore(tmp_path / "a", run=True, **tables) as shore:
-        await shore.until(lambda: shore.clock.advance(1) or shore.reasons)
+        await shore.until(lambda: shore.reasons, step_s=1)
         (folder / "next").write_bytes(message(1))
-        await shore.until(lambda: shore.clock.advance(1) or len(shore.messages) == 2)
+        await shore.until(lambda: len(shore.messages) == 2, step_s=1)
         assert shore.messages == [message(0), message(1)]
     captured = b"".join(path.read_bytes() for path in tmp_path.rglob("*.capture"))
     assert captured.count(b"00000.eml") == 1
@@ -177,7 +177,7 @@ async def test_all_routes_at_once_make_one_profile_and_their_capture_makes_it_ag
             await shore.until_state("mqtt", "connected")
             broker.publish(TOPIC, whole)
             await send(port, directip_frame(parcels[2], 3))
-            await shore.until(lambda: shore.clock.advance(0.1) or sum(shore.counts.values()) == 5)
+            await shore.until(lambda: sum(shore.counts.values()) == 5, step_s=0.1)
             results = [result async for result in doctor.check(shore.station.settings)]
             assert [(one.part, one.ok) for one in results] == [(name, True) for name in tables]
             await shore.shore.drain()

@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.profiles import DROP_TIME, make_profile
 from tests.support.ship import open_rig
+from tests.support.stillness import parked, stillness
 from tests.support.waiting import until
 from xbtlink.fakes import weather
 from xbtlink.fakes.loopback import open_loopback
@@ -22,9 +23,7 @@ async def blow(rig, port, seconds):
     await until(rig.ship.navigation.fix)
     for _ in range(seconds):
         await port.write(weather.sentences(FIXED) + b"damaged\n")
-        await until(
-            lambda before=rig.ship.weather.sentences.damaged: rig.ship.weather.sentences.damaged > before
-        )
+        await stillness()
         rig.clock.advance(1)
 
 
@@ -61,7 +60,13 @@ async def test_a_drop_has_the_weather_of_its_moment_and_so_has_its_replay(tmp_pa
 
 async def test_a_series_archive_that_hangs_delays_no_drop(tmp_path, monkeypatch):
     entered, freed = threading.Event(), threading.Event()
-    monkeypatch.setattr(watch, "store_averages", lambda *_: (entered.set(), freed.wait()))
+
+    def hang(*_):
+        entered.set()
+        with parked():
+            freed.wait()
+
+    monkeypatch.setattr(watch, "store_averages", hang)
     async with open_rig(tmp_path) as rig:
         try:
             await rig.start(weather={"interval_s": 1})

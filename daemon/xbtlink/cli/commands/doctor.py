@@ -1,20 +1,19 @@
 """xbtlink doctor"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from xbtlink.cli.commands import LOOKING_AFTER
 from xbtlink.cli.problems import printable
-from xbtlink.cli.stations.config import Config, load_config
+from xbtlink.cli.stations.config import Config, find_config, load_config
 from xbtlink.runtime.plurals import counted
 
 if TYPE_CHECKING:
     from collections.abc import AsyncIterator
 
     from xbtlink.runtime.checkup import Result
-    from xbtlink.ship.settings import ShipSettings
-    from xbtlink.shore.settings import ShoreSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -22,36 +21,54 @@ def register(app: typer.Typer) -> None:
 
 
 def doctor(config: Config = None) -> None:
-    """Check the disk, ports, GPS fix, modem and servers.
+    """Check the disk, service, ports, GPS fix, modem and servers.
 
     Each failure comes with what to do about it. Nothing is sent.
     """
     import asyncio
 
     from xbtlink.runtime.logs import configure_logs
+    from xbtlink.runtime.service import as_the_service
     from xbtlink.runtime.settings import LogSettings
 
     configure_logs(LogSettings(level="error"))
-    failures = asyncio.run(_show(_check(load_config(config))))
+    config = find_config(config)
+    role = load_config(config).role
+    with as_the_service(role, config) as user:
+        if user:
+            print(f"Checking as {user}, the service's user.\n")
+        failures = asyncio.run(_show(_check(config)))
     print(f"\n{counted(failures, 'check')} failed." if failures else "\nAll is well.")
     if failures:
         raise typer.Exit(1)
 
 
-async def _check(settings: "ShipSettings | ShoreSettings") -> "AsyncIterator[Result]":
+async def _check(config: Path) -> "AsyncIterator[Result]":
     from xbtlink.runtime.checkup import Result, check_folders
     from xbtlink.runtime.disk import is_held
-    from xbtlink.ship import doctor as ship
-    from xbtlink.shore import doctor as shore
+    from xbtlink.runtime.service import check_installed_files, check_sandbox
 
-    for result in check_folders(settings):
+    settings = load_config(config)  # again, since the service's user must be able to read it
+    folders = [folder for folder in (settings.archive.directory, settings.state_dir) if folder]
+    for result in (
+        *check_folders(settings),
+        *check_installed_files(settings.role),
+        *check_sandbox(settings.role, config, folders),
+    ):
         yield result
-    if settings.role == "ship" and is_held(settings.state_path):
+    if settings.role == "shore":  # each loads only its own half, which matters on a small board
+        from xbtlink.shore import doctor as shore
+
+        async for result in shore.check(settings):
+            yield result
+    elif is_held(settings.state_path):
         advice = "Use `xbtlink status`, or stop the service between drops and run this again."
         yield Result("ports", False, "not opened, since the daemon is running and might lose a drop", advice)
-        return
-    async for result in ship.check(settings) if settings.role == "ship" else shore.check(settings):
-        yield result
+    else:
+        from xbtlink.ship import doctor as ship
+
+        async for result in ship.check(settings):
+            yield result
 
 
 async def _show(results: "AsyncIterator[Result]") -> int:

@@ -1,7 +1,6 @@
 """xbtlink init"""
 
 import re
-import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,7 @@ import typer
 
 from xbtlink.cli.commands import LOOKING_AFTER
 from xbtlink.cli.problems import Problems
-from xbtlink.cli.stations.templates import UDEV_RULES, starting_files
+from xbtlink.cli.stations.config import SYSTEM_FOLDER
 
 
 class Role(StrEnum):
@@ -26,6 +25,21 @@ def init(
     role: Annotated[Role, typer.Argument(show_default=False)],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write, such as /etc/xbtlink.")] = Path(),
     call_sign: Annotated[str | None, typer.Option(metavar="TEXT", help="The ship's call sign.")] = None,
+    folder: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            readable=False,
+            help="Read drops from the folder that the recorder's computer shares, such as /mnt/xbt. "
+            "Today's Turo and Sippican recorders need this.",
+        ),
+    ] = None,
+    upgrade: Annotated[
+        bool,
+        typer.Option(
+            "--upgrade", help="Bring the installed unit and udev rules up to date, with your edits."
+        ),
+    ] = False,
 ) -> None:
     """Write a starting configuration and its systemd unit.
 
@@ -33,9 +47,24 @@ def init(
     """
     if call_sign is not None and not (role is Role.SHIP and re.fullmatch(r"[A-Za-z0-9]{1,9}", call_sign)):
         raise typer.BadParameter("expected a ship's 1 to 9 letters and digits", param_hint="--call-sign")
-    out = out.absolute()
-    config, unit = out / f"{role}.toml", f"xbtlink-{role}.service"
-    files = {out / name: text for name, text in starting_files(role, config, call_sign).items()}
+    if folder is not None and role is not Role.SHIP:
+        raise typer.BadParameter("only a ship has a recorder's folder", param_hint="--folder")
+    if folder is not None and str(folder).startswith(("//", "\\\\")):
+        cause = "expected the folder where the share is mounted, such as /mnt/xbt"
+        raise typer.BadParameter(cause, param_hint="--folder")
+    if upgrade and (call_sign or folder):
+        raise typer.BadParameter("it leaves the configuration as it is", param_hint="--upgrade")
+    if upgrade:
+        _upgrade(role, out.absolute())
+    else:
+        _write(role, out.absolute(), call_sign, folder)
+
+
+def _write(role: Role, out: Path, call_sign: str | None, folder: Path | None) -> None:
+    from xbtlink.cli.stations import templates
+
+    config = out / f"{role}.toml"
+    files = templates.starting_files(role, config, call_sign, folder)
     problems = Problems()
     for path in filter(Path.exists, files):
         problems.add(path, "it is there already, so nothing was written")
@@ -43,13 +72,27 @@ def init(
     out.mkdir(parents=True, exist_ok=True)
     for path, text in files.items():
         path.write_text(text, encoding="utf-8")
+        path.chmod(0o644)  # the service must read them, whatever root's umask
         print(f"wrote {path}")
-    steps = [
-        "useradd --system --home-dir /var/lib/xbtlink --create-home xbtlink",
-        *[f"cp {shlex.quote(str(out / UDEV_RULES))} /etc/udev/rules.d/"] * (role is Role.SHIP),
-        f"cp {shlex.quote(str(out / unit))} /etc/systemd/system/",
-        f"xbtlink doctor --config {shlex.quote(str(config))}",
-        f"systemctl enable --now {unit}",
-    ]
-    print(f"\nEdit {config.name}{f' and {UDEV_RULES}' * (role is Role.SHIP)}. Then, as root:")
-    print("\n".join(f"    {step}" for step in steps))
+    to_edit = " and ".join(path.name for path in files if path.suffix != ".service")
+    _print_steps(f"Edit {to_edit}. Then, as root:", templates.installing_steps(role, config))
+    if role is Role.SHIP and folder is None:
+        print("\nThis reads a serial port. For the files of a Turo or Sippican recorder, use --folder.")
+
+
+def _upgrade(role: Role, out: Path) -> None:
+    from xbtlink.cli.stations import templates
+    from xbtlink.runtime.service import upgrade_files
+
+    if changed := upgrade_files(role, [SYSTEM_FOLDER, out]):
+        for path in changed:
+            print(f"upgraded {path}, and kept the old one as {path.name}.old")
+    else:
+        print("The installed files are up to date.")
+    _print_steps("Then, as root:", templates.upgrading_steps(role))
+
+
+def _print_steps(heading: str, steps: list[str]) -> None:
+    print(f"\n{heading}")
+    for step in steps:
+        print(f"    {step}")

@@ -1,6 +1,7 @@
 """A serial port, TCP connection or UDP socket, with deadlines and with every byte captured."""
 
 import asyncio
+import errno
 import os
 import select
 import socket
@@ -164,8 +165,18 @@ def _cannot_open(name: str, error: Exception) -> DeviceError:
     number = getattr(error, "errno", None)
     cause = os.strerror(number) if number and number > 0 else str(error) or "no answer"
     advice = "Check the cable and the power, and the port's name in the configuration."
-    if cause.startswith("Permission"):
-        advice = "Add the user that runs xbtlink to the group that owns the port, usually dialout."
-    elif "lock" in str(error):
+    if number in (errno.EACCES, errno.EPERM) and "://" in name:
+        advice = "This computer forbids it. Check its firewall, and listen only on a port above 1023."
+    elif number == errno.EACCES:
+        advice = (
+            "xbtlink's user has no permission for the port. Give the port to the group dialout, "
+            "as the udev rules do, and keep that user in the group."
+        )
+    elif number == errno.EPERM:
+        advice = (
+            "The service's unit denies it permission. As root, run `xbtlink init ship --upgrade` "
+            "and the steps that it prints, and remove any DevicePolicy= or DeviceAllow= of your own."
+        )
+    elif number == errno.EBUSY or "Could not exclusively lock" in str(error):
         cause, advice = "another program is using it", "Stop that program."
     return DeviceError(f"cannot open {name}: {cause}", advice=advice)

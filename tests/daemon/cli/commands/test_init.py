@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -40,3 +41,26 @@ def test_init_sets_the_call_sign_and_overwrites_nothing(cli, tmp_path):
     assert "ship.toml: it is there already" in again.err
     assert '"call_sign": "VLHJ"' in cli("check-config", "--show", tmp_path / "ship.toml").out
     assert cli("init", "ship", "--out", tmp_path / "x", "--call-sign", '"\nrole = 1').code == 2
+
+
+def test_the_form_for_a_shared_folder_has_the_console_and_one_parcel(cli, tmp_path):
+    assert cli("init", "ship", "--out", tmp_path, "--folder", '/mnt/the "XBT" share').code == 0
+    settings = json.loads(cli("check-config", "--show", tmp_path / "ship.toml").out)
+    assert settings["recorder"]["folder"] == '/mnt/the "XBT" share'
+    assert settings["recorder"]["port"] is None
+    assert settings["console"]["port"] == 8080
+    assert settings["message"]["max_bytes"] == 335
+
+
+@pytest.mark.parametrize(
+    ("role", "folder"), [("shore", "/mnt/xbt"), ("ship", "//pc/xbt"), ("ship", r"\\pc\xbt")]
+)
+def test_a_folder_that_cannot_be_meant_is_refused(cli, tmp_path, role, folder):
+    assert cli("init", role, "--out", tmp_path, "--folder", folder).code == 2
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_steps_make_the_rules_take_effect_before_the_ports_are_tried(cli, tmp_path):
+    printed = cli("init", "ship", "--out", tmp_path).out
+    order = ["useradd", "/etc/udev/rules.d/", "udevadm trigger", "daemon-reload", " doctor ", "enable --now"]
+    assert sorted(order, key=printed.index) == order
