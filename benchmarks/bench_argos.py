@@ -13,8 +13,8 @@ from xbtlink.fakes import ocean
 from xbtlink.fakes.argos_service import ds_text, over_the_air
 from xbtlink.runtime.settings import check
 from xbtlink.shore.batch import Batch
-from xbtlink.shore.inbox import Raw
 from xbtlink.shore.settings import ShoreSettings
+from xbtlink.shore.store.rows import Raw
 
 DROPS = 1000
 START = datetime(2025, 1, 1, tzinfo=UTC)

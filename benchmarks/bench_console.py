@@ -32,11 +32,11 @@ from xbtlink.runtime.logs import configure_logs
 from xbtlink.runtime.settings import LogSettings
 from xbtlink.runtime.station import open_station
 from xbtlink.ship.daemon import open_ship
-from xbtlink.ship.outbox import Outbox, State
-from xbtlink.ship.state import open_state
+from xbtlink.ship.store.database import open_state
+from xbtlink.ship.store.outbox import Outbox, State
 from xbtlink.shore.batch import Batch
 from xbtlink.shore.daemon import Shore, open_shore
-from xbtlink.shore.inbox import Raw
+from xbtlink.shore.store.rows import Raw
 
 PROFILES, SHIPS, FOREIGN, RECEIVED = 20_000, 40, 500, 40
 PAGE_WITHIN_MS, RECEPTION_WITHIN_MS = 200, 1000

@@ -10,10 +10,10 @@ from benchmarks.report import Report, median_seconds, shared_data
 from xbtcodecs.errors import DataError
 from xbtcodecs.grids import netcdf, packed, record, unpacking
 from xbtcodecs.grids.field import Axis, Field
-from xbtcodecs.grids.section import grid_section
 from xbtcodecs.profile import Profile
 from xbtcodecs.series import standard
 from xbtcodecs.series.series import Series, Variable
+from xbtlink.section import grid_section
 
 # Geopotential to about a metre of height, and wind to an eighth of a metre a second.
 COARSE = {"z": 8.0, "u": 0.125, "v": 0.125}

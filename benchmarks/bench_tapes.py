@@ -57,7 +57,9 @@ def read_word_by_word(data: bytes) -> list[list[float]]:
     """The baseline: Appendix I's conversion, a scan at a time."""
     rows = []
     for item in tape.read(data):
-        if isinstance(item, tape.Record) and (words := struct.unpack(f">{len(item.data) // 2}H", item.data)):
+        if isinstance(item, tape.TapeRecord) and (
+            words := struct.unpack(f">{len(item.data) // 2}H", item.data)
+        ):
             for start in range(8, 8 + 7 * words[6], 7) if 0 < words[0] < 32768 else ():
                 scan = words[start : start + 7]
                 rows.append(

@@ -1,13 +1,11 @@
 """The functions that `xbtcodecs` exports: the one place in it that opens a file."""
 
 import os
-import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
-from xbtcodecs.errors import DataError, OptionError, XbtError
+from xbtcodecs.errors import DataError, OptionError
 from xbtcodecs.files.formats import FORMATS, find_writer, read_any
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.messages import packing
@@ -15,23 +13,6 @@ from xbtcodecs.profile import Profile
 from xbtcodecs.times import parse_time
 
 __all__ = ["Profile", "pack", "read", "unpack", "write"]
-
-_OPTION = re.compile(r"(?<= )--([a-z][a-z-]+)")
-
-
-@contextmanager
-def _in_python_terms(name: object = None) -> Iterator[None]:
-    try:
-        yield
-    except XbtError as error:
-        _reword(error, name)
-        raise
-
-
-def _reword(error: XbtError, name: object) -> None:
-    """A message names the command line's `--call-sign`, which here is `call_sign=`."""
-    message = _OPTION.sub(lambda match: match[1].replace("-", "_") + "=", str(error))
-    error.args = (message if name is None else f"{name}: {message}",)
 
 
 def _utc(time: datetime | str) -> datetime:
@@ -79,7 +60,8 @@ def read(
         if isinstance(item, Profile):
             profiles.append(item)
             continue
-        _reword(item, name)
+        if name is not None:
+            item.args = (f"{name}: {item}",)
         if on_error is None:
             raise item
         on_error(item)
@@ -95,13 +77,12 @@ def write(profiles: Profile | Iterable[Profile], path: str | os.PathLike[str] | 
     listed = [profiles] if isinstance(profiles, Profile) else list(profiles)
     if not listed:
         raise OptionError("no profiles to write")
-    with _in_python_terms():
-        if entry.write_many and not isinstance(profiles, Profile):
-            data = entry.write_many(listed)
-        elif len(listed) == 1 or entry.is_text:
-            data = b"".join(map(write_one, listed))
-        else:
-            raise OptionError(f"a {entry.name} file holds one profile, and {len(listed)} came")
+    if entry.write_many and not isinstance(profiles, Profile):
+        data = entry.write_many(listed)
+    elif len(listed) == 1 or entry.is_text:
+        data = b"".join(map(write_one, listed))
+    else:
+        raise OptionError(f"a {entry.name} file holds one profile, and {len(listed)} came")
     if path is not None:
         Path(path).write_bytes(data)
     return data
@@ -119,8 +100,7 @@ def pack(
 
     Samples flagged 3 or 4 are left out, but no quality control is run. `max_bytes` wins over `tolerance_c`.
     """
-    with _in_python_terms():
-        return packing.pack(profile, format, max_bytes=max_bytes, points=points, tolerance_c=tolerance_c).data
+    return packing.pack(profile, format, max_bytes=max_bytes, points=points, tolerance_c=tolerance_c).data
 
 
 def unpack(message: bytes, received: datetime | str) -> Profile:

@@ -1,6 +1,7 @@
 """The faults that a caller can act on. Anything else that a codec raises is a bug in it.
 
-A message is one line. It says what was expected and what came; the caller adds the file's name.
+A message is one line. It says what was expected and what came; the caller adds the file's name. An option
+that would cure the fault is named as a keyword: `call_sign=`.
 """
 
 import importlib
@@ -21,7 +22,7 @@ class MissingValueError(DataError):
     def __init__(self, needed_by: str, *fields: str) -> None:
         self.fields = fields
         names = " and ".join(field.replace("_", " ") for field in fields)
-        options = " and ".join("--" + field.replace("_", "-") for field in fields)
+        options = " and ".join(f"{field}=" for field in fields)
         super().__init__(f"{needed_by} needs the {names}, which the input lacks: give {options}")
 
 

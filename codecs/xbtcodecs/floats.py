@@ -7,8 +7,8 @@ too small for the format becomes zero; one too large, or not finite, is an error
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
-from xbtcodecs.probes import Floats
 
 
 def decode_hp(bits: ArrayLike) -> Floats:

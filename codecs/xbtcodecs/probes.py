@@ -1,14 +1,12 @@
 """Probe physics: time of fall to depth, resistance to temperature, and the XBT rows of WMO table 1770."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
-
-Floats: TypeAlias = NDArray[np.float64]
 
 SAMPLE_INTERVAL_S = 0.1
 ZERO_CELSIUS_K = 273.15

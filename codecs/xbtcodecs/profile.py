@@ -16,9 +16,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.earth import checked_longitude
 from xbtcodecs.errors import DataError, MissingValueError
-from xbtcodecs.probes import PROBES, FallRate, Floats
+from xbtcodecs.probes import PROBES, FallRate
 
 MAX_SAMPLES = 1_000_000
 

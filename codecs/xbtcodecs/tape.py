@@ -20,7 +20,7 @@ _FILE_MARKS = re.compile(rb"(?:\0\0\0\0)++")
 _SHORT_LENGTH = re.compile(rb"(?=(?:[^\0].|\0[^\0])\0[\0\x80])", re.DOTALL)
 
 
-class Record(NamedTuple):
+class TapeRecord(NamedTuple):
     offset: int
     data: bytes
     read_error: bool = False
@@ -58,7 +58,9 @@ def first_record(data: bytes) -> bytes | None:
     return found[0].data if found else None
 
 
-def read(data: bytes, lengths: Container[int] = range(1, 1 << 16)) -> Iterator[Record | FileMarks | Damage]:
+def read(
+    data: bytes, lengths: Container[int] = range(1, 1 << 16)
+) -> Iterator[TapeRecord | FileMarks | Damage]:
     """Everything on the tape, in order. After damage it resumes at a sound record of one of these lengths."""
     offset = 0
     while offset < len(data):
@@ -82,13 +84,13 @@ def _length_at(data: bytes, offset: int) -> int:
     return int.from_bytes(data[offset : offset + 4], "little")
 
 
-def _record_at(data: bytes, offset: int) -> tuple[Record, int] | None:
+def _record_at(data: bytes, offset: int) -> tuple[TapeRecord, int] | None:
     length = _length_at(data, offset)
     size = length & ~_READ_ERROR
     end = offset + 8 + size + size % 2
     if not 0 < size <= MAX_RECORD_BYTES or end > len(data) or _length_at(data, end - 4) != length:
         return None
-    return Record(offset, data[offset + 4 : offset + 4 + size], length != size), end
+    return TapeRecord(offset, data[offset + 4 : offset + 4 + size], length != size), end
 
 
 def _next_record(data: bytes, start: int, lengths: Container[int]) -> int:

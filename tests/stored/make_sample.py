@@ -20,8 +20,8 @@ from tests.support.waiting import until
 from xbtcodecs.packets import iridium
 from xbtlink.fakes import ocean
 from xbtlink.fakes.voyage import Plan, open_voyage
-from xbtlink.ship.outbox import State
-from xbtlink.shore.publishing.ledger import Ledger
+from xbtlink.ship.store.outbox import State
+from xbtlink.shore.store.ledger import Ledger
 
 T_10 = 61  # the shortest probe, which keeps the sample small
 

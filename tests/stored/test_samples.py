@@ -17,8 +17,8 @@ from tests.support.waiting import until
 from xbtlink.fakes.deck import open_deck
 from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.errors import StoreError
-from xbtlink.ship.status import summary
-from xbtlink.shore.publishing.ledger import Ledger
+from xbtlink.shore.store.ledger import Ledger
+from xbtlink.status import ship_summary
 
 SAMPLES = sorted(Path(__file__).parent.glob("*.tar.xz"))
 MEASURED = ("time", "latitude", "longitude", "call_sign", "depth_m", "temperature_c")
@@ -76,12 +76,12 @@ def test_the_inbox_rebuilds_and_a_late_parcel_still_joins(cli, expected):
 
 
 async def test_the_ship_sends_what_was_in_its_outbox_and_its_journal(expected):
-    before, sessions = summary(Path("ship/.state")), []
+    before, sessions = ship_summary(Path("ship/.state")), []
     assert (before["sent"], before["waiting"], before["in_journal"]) == (3, 1, 1)
     async with open_deck(SystemClock(), sessions.append) as deck:
         with Daemon("ship", Path.cwd(), deck.tables() | {"ship": {"call_sign": "DEMO1"}}) as ship:
             await ship.start()
-            await until(lambda: summary(ship.state)["sent"] == 5)
+            await until(lambda: ship_summary(ship.state)["sent"] == 5)
     assert sorted(session.payload[5:7] for session in sessions) == [b"C3", b"D1"]
 
 

@@ -8,15 +8,15 @@ from tests.support.waiting import until
 from xbtcodecs.messages.packing import unpack
 from xbtcodecs.packets.iridium import parse_parcel
 from xbtlink.cli.problems import Problems
-from xbtlink.cli.stations.replaying import Pace, replay_captures
 from xbtlink.fakes.deck import open_deck
+from xbtlink.replay import Pace, replay_captures
 from xbtlink.runtime.clock import ManualClock
 from xbtlink.runtime.settings import check
 from xbtlink.runtime.station import open_station
 from xbtlink.runtime.supervision import running
 from xbtlink.ship.daemon import open_ship
-from xbtlink.ship.outbox import State
 from xbtlink.ship.settings import ShipSettings
+from xbtlink.ship.store.outbox import State
 
 PORT = {"port": "/dev/xbt-recorder"}
 

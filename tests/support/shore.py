@@ -15,10 +15,9 @@ from xbtlink.runtime.clock import ManualClock
 from xbtlink.runtime.settings import check
 from xbtlink.runtime.station import open_station
 from xbtlink.runtime.supervision import running
-from xbtlink.shore import queries
 from xbtlink.shore.daemon import open_shore
-from xbtlink.shore.inbox import Raw
 from xbtlink.shore.settings import ShoreSettings
+from xbtlink.shore.store.rows import Raw
 
 IMEI = "300234010753370"
 SENT = DROP_TIME + timedelta(minutes=5)
@@ -104,11 +103,11 @@ class Ashore:
 
     @property
     def counts(self):
-        return dict(queries.count_states(self.inbox))
+        return dict(self.inbox.outcomes.count_states())
 
     @property
     def reasons(self):
-        return [one.reason for one in reversed(queries.quarantine(self.inbox))]
+        return [one.reason for one in reversed(self.inbox.outcomes.quarantined())]
 
 
 @asynccontextmanager

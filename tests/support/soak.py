@@ -33,7 +33,7 @@ from xbtlink.fakes.modem import Fault
 from xbtlink.fakes.recorder import devil_lines
 from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.health import read_snapshot
-from xbtlink.shore.status import summary
+from xbtlink.status import shore_summary
 
 MODEM_FAULTS = (Fault(32), Fault(13), Fault(18, arrives=True), Fault(17, arrives=True), Fault(power_dip=True))
 KILLS = ("ship, as a probe falls", "shore", "ship, after a drop", "shore")
@@ -155,7 +155,7 @@ class Run:
 
     def shore_has_read_all(self):
         """Late duplicates too, since they are what could make a second profile."""
-        counts = summary(self.shore.state)
+        counts = shore_summary(self.shore.state)
         return counts["deliveries"] >= len(self.gateway.delivered) and not counts["not_yet_read"]
 
 

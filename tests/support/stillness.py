@@ -16,7 +16,7 @@ import aiomqtt
 from xbtlink.fakes.loopback import Loopback
 from xbtlink.runtime import mqtt
 from xbtlink.ship.drivers.port import Port
-from xbtlink.shore.receivers.imap_session import ImapSession
+from xbtlink.shore.receive.imap_session import ImapSession
 
 PATIENCE_S = 120  # real seconds, after which a test has hung
 

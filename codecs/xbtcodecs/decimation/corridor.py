@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.decimation.goal import Grid
 from xbtcodecs.decimation.guide import SLACK, find_guide
-from xbtcodecs.probes import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.decimation.goal import Goal, Points
-from xbtcodecs.probes import Floats
 
 _ROUNDING_C = 1e-9
 

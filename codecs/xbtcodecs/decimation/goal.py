@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 
 
 @dataclass(frozen=True)

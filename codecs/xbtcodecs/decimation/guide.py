@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 
 SLACK = 1e-7  # of a level: what floating point may lose
 

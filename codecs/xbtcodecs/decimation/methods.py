@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.decimation import douglas_peucker, optimal, regression
 from xbtcodecs.decimation.goal import Goal, Points
 from xbtcodecs.errors import DataError, OptionError
-from xbtcodecs.probes import Floats
 
 METHODS: dict[str, Callable[[Floats, Floats, Goal], Points]] = {
     "optimal": optimal.decimate,

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.decimation import douglas_peucker
 from xbtcodecs.decimation.corridor import Corridor
 from xbtcodecs.decimation.goal import Goal, Points
-from xbtcodecs.probes import Floats
 
 _EDGE_COLUMNS = 20  # how many columns of the edge start a round
 _EVEN = np.arange(_EDGE_COLUMNS)

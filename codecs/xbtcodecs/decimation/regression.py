@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.decimation.goal import Goal, Points
-from xbtcodecs.probes import Floats
 
 W1_SHARE = 0.5
 W2_SHARE = 1.0

@@ -10,9 +10,8 @@ from xbtcodecs.deliveries.bare import parse_name
 from xbtcodecs.deliveries.delivery import Delivery, from_hex, sbd_payload, session_failure
 from xbtcodecs.deliveries.mail import Mail
 from xbtcodecs.errors import DataError
+from xbtcodecs.notation.dates import MONTHS
 from xbtcodecs.times import parse_time
-
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 _MAX_TEXT_CHARACTERS = 1 << 16
 _GATEWAY_SUBJECT = re.compile(r"SBD Msg From Unit: *([\w.-]{1,32})", re.ASCII | re.IGNORECASE)

@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from xbtcodecs.errors import DataError
 from xbtcodecs.files import table
 from xbtcodecs.files.hints import Hints
-from xbtcodecs.files.units import KNOT_M_S
 from xbtcodecs.notation import angles, delimited, numerals, text
+from xbtcodecs.notation.units import KNOT_M_S
 from xbtcodecs.profile import Profile, SurfaceReport
 
 _START = re.compile(r'\n"?Call Sign *\|', re.I)

@@ -23,7 +23,7 @@ def recognise(data: bytes) -> bool:
 def read(data: bytes, hints: Hints) -> Iterator[Profile]:
     received = hints.received or hints.now
     if received is None:
-        raise DataError("a message has its year only modulo 16: give --received")
+        raise DataError("a message has its year only modulo 16: give received=")
     yield packing.unpack(data, received)
 
 

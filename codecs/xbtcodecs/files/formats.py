@@ -14,13 +14,10 @@ from xbtcodecs.files import (
     amverseas_text,
     bare_message,
     bufr,
-    bufr_dump,
     cf,
-    cf_writing,
     csiro,
     ctd78,
     edf,
-    edf_writing,
     freefield,
     imos,
     jjvv,
@@ -28,8 +25,8 @@ from xbtcodecs.files import (
     netcdf,
     sage,
     table,
-    table_writing,
 )
+from xbtcodecs.files.bufr import dump as bufr_dump
 from xbtcodecs.files.ctd78 import rescue
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.packets import argos
@@ -59,7 +56,7 @@ FORMATS = {
         Format("amverseas-binary", ".bin", amverseas_binary.recognise, amverseas_binary.read),
         Format("parcel", ".sbd", bare_message.recognise_parcel, bare_message.read_parcel),
         Format("message", ".txdata", bare_message.recognise, bare_message.read),
-        Format("edf", ".edf", edf.recognise, edf.read, edf_writing.write, is_text=True),
+        Format("edf", ".edf", edf.recognise, edf.read, edf.write, is_text=True),
         Format("ctd78", ".tap", ctd78.recognise, ctd78.read, ctd78.write, ctd78.write_many),
         Format(
             "freefield",
@@ -76,8 +73,8 @@ FORMATS = {
             ".nc",
             cf.recognise,
             cf.read,
-            rescue.keeping_casts(cf_writing.write),
-            rescue.refusing_casts(cf_writing.write_many),
+            rescue.keeping_casts(cf.write),
+            rescue.refusing_casts(cf.write_many),
         ),
         Format("netcdf", ".nc", netcdf.recognise, netcdf.read, rescue.keeping_casts(netcdf.write)),
         Format("bufr", ".bufr", bufr.recognise, bufr.read, bufr.write, bufr.write_many),
@@ -88,8 +85,8 @@ FORMATS = {
         Format("imos", ".csv", imos.recognise, imos.read),
         Format("bufr-dump", ".csv", bufr_dump.recognise, bufr_dump.read),
         Format("jjvv", ".jjv", jjvv.recognise, jjvv.read, jjvv.write, is_text=True),
-        Format("csv", ".csv", write=table_writing.write_devil_csv, is_text=True),  # read as a table
-        Format("table", ".csv", table.recognise, table.read, table_writing.write_plain, is_text=True),
+        Format("csv", ".csv", write=table.write_devil_csv, is_text=True),  # read as a table
+        Format("table", ".csv", table.recognise, table.read, table.write_plain, is_text=True),
     )
 }
 

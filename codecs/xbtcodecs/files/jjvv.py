@@ -13,8 +13,8 @@ import numpy as np
 from xbtcodecs.errors import DataError, MissingValueError
 from xbtcodecs.files import significant
 from xbtcodecs.files.hints import Hints
-from xbtcodecs.files.units import KNOT_M_S
 from xbtcodecs.notation import text
+from xbtcodecs.notation.units import KNOT_M_S
 from xbtcodecs.profile import Profile, SurfaceReport
 
 _START = re.compile(r"\b(?=JJ(?:VV|YY)\s+[0-9])")
@@ -98,9 +98,7 @@ def _time(date: str, clock: str, hints: Hints) -> datetime:
         latest = near + timedelta(days=1)
         years = [year for year in range(latest.year, latest.year - 21, -1) if year % 10 == digit]
     else:
-        raise DataError(
-            "JJVV has only the last digit of the year: give --decade, such as 2020, or --received"
-        )
+        raise DataError("JJVV has only the last digit of the year: give decade=, such as 2020, or received=")
     for year in years:
         try:
             time = datetime(year, month, day, hour, minute, tzinfo=UTC)

@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError, MissingValueError
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.notation import text
-from xbtcodecs.probes import FallRate, Floats, find_probe
+from xbtcodecs.probes import FallRate, find_probe
 from xbtcodecs.profile import Finding, Flag, Profile, Quality, SurfaceReport, Verdict
 from xbtcodecs.times import format_time, parse_time
 

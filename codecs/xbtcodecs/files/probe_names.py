@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from xbtcodecs.probes import PROBES, SAMPLE_INTERVAL_S, FallRate, Floats, Probe
+from xbtcodecs.arrays import Floats
+from xbtcodecs.probes import PROBES, SAMPLE_INTERVAL_S, FallRate, Probe
 from xbtcodecs.profile import Profile
 
 

@@ -3,6 +3,7 @@
 Columns are known by their headings, in any order. A heading with no unit means metres or °C.
 """
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -12,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
-from xbtcodecs.files import units
+from xbtcodecs.files.csiro import lines as csiro_lines
 from xbtcodecs.files.hints import Hints
-from xbtcodecs.notation import angles, delimited, numerals, text
+from xbtcodecs.notation import angles, delimited, numerals, text, units
 from xbtcodecs.notation.delimited import Table
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Flag, Profile
 from xbtcodecs.times import parse_time
 
@@ -209,3 +210,19 @@ def _time_and_place(table: Table) -> dict[str, Any]:
                         cells.pop(), "latitude" if name == "latitude" else "longitude"
                     )
     return fields
+
+
+def write_devil_csv(profile: Profile) -> bytes:
+    """Devil Data Formats, 2.2.2. Its four columns leave no place for flags."""
+    rows = map(csiro_lines.sample_row, csiro_lines.samples(profile))
+    return "\n".join(["Time, Depth, Resistance, Temperature", *rows, ""]).encode()
+
+
+def write_plain(profile: Profile) -> bytes:
+    """For a spreadsheet: units in the headings, an empty cell for what is missing, and the flags."""
+    flags = [""] * len(profile) if profile.flags is None else profile.flags.tolist()
+    samples = zip(
+        profile.depth_m.round(4).tolist(), profile.temperature_c.round(4).tolist(), flags, strict=True
+    )
+    rows = (f"{depth},{'' if math.isnan(celsius) else celsius},{flag}" for depth, celsius, flag in samples)
+    return "\n".join(["Depth (m),Temperature (degC),Flag", *rows, ""]).encode()

@@ -24,7 +24,7 @@ _BYTES_A_RECORD = 50_000
 _MAX_TEXT_BYTES = 1 << 26
 
 
-class Place(NamedTuple):
+class Placement(NamedTuple):
     field: int
     layer: int  # counting through the axes before the last two
     row: int
@@ -45,10 +45,10 @@ class Outline(NamedTuple):
 class Description(NamedTuple):
     outlines: list[Outline]
     attributes: Attributes
-    places: list[Place]  # of the records that follow, in order
+    places: list[Placement]  # of the records that follow, in order
 
 
-def encode(fields: Sequence[Field], attributes: Attributes, places: Sequence[Place]) -> Iterator[bytes]:
+def encode(fields: Sequence[Field], attributes: Attributes, places: Sequence[Placement]) -> Iterator[bytes]:
     entries = [
         {
             "name": field.name,
@@ -67,7 +67,7 @@ def encode(fields: Sequence[Field], attributes: Attributes, places: Sequence[Pla
         yield record.encode(integers[:, None], record.UNSCALED, label, mode=0)
 
 
-def decode(records: Sequence[record.Record]) -> Description:
+def decode(records: Sequence[record.PackedRecord]) -> Description:
     try:
         data, stream = b"".join(r.integers.astype(np.int8).tobytes() for r in records), zlib.decompressobj()
         whole = json.loads(stream.decompress(data, _MAX_TEXT_BYTES))
@@ -85,7 +85,7 @@ def decode(records: Sequence[record.Record]) -> Description:
             for entry in whole["fields"]
         ]
         return Description(
-            outlines, dict(whole["attributes"]), [Place(*map(int, p)) for p in whole["places"]]
+            outlines, dict(whole["attributes"]), [Placement(*map(int, p)) for p in whole["places"]]
         )
     except (zlib.error, ValueError, TypeError, KeyError, RecursionError, OverflowError):
         raise DataError("the description of the fields is damaged") from None

@@ -3,18 +3,16 @@
 The last axis runs along a row and the one before it from row to row. Any others, such as time, come first.
 """
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from types import MappingProxyType
-from typing import Any, Self
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.netcdf.conventions import EPOCH_SECONDS
-from xbtcodecs.probes import Floats
 
 Attributes = Mapping[str, str | float | list[float]]
 
@@ -60,9 +58,6 @@ class Field:
         for axis in self.auxiliary:
             if known.get(axis.along or "") != len(axis):
                 raise DataError(f"{self.name}: {axis.name} has {len(axis)} values, and follows no such axis")
-
-    def replace(self, **changes: Any) -> Self:
-        return dataclasses.replace(self, **changes)
 
 
 def latitude_axis(degrees: Floats, along: str | None = None) -> Axis:

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError, OptionError
 from xbtcodecs.grids import description, record
-from xbtcodecs.grids.description import Place
+from xbtcodecs.grids.description import Placement
 from xbtcodecs.grids.field import Attributes, Axis, Field
 from xbtcodecs.grids.record import MAX_POINTS, MAX_ROW, Integers, Scale
 from xbtcodecs.netcdf import conventions
-from xbtcodecs.probes import Floats
 
 RECORD_NUMBERS = 4096
 LABEL_PREFIX = "nmc_"  # of the attributes that keep a bare record's label
@@ -79,7 +79,7 @@ class _Packer:
     def __init__(self, mode: int | None, resolution: float | None, bare: bool) -> None:
         self._mode, self._resolution, self._bare = mode, resolution, bare
         self.records: list[bytes] = []
-        self.places: list[Place] = []
+        self.places: list[Placement] = []
 
     def add(self, number: int, field: Field) -> Summary:
         first, worst = len(self.records), 0.0
@@ -87,13 +87,13 @@ class _Packer:
             if not field.values.size:
                 raise DataError("the field has no points")
             for layer, values in enumerate(layers(field.axes, field.values)):
-                worst = max(worst, self._add_layer(field, values, Place(number, layer, 0, 0, 0)))
+                worst = max(worst, self._add_layer(field, values, Placement(number, layer, 0, 0, 0)))
         except DataError as error:
             raise DataError(f"{field.name}: {error}") from None
         added = self.records[first:]
         return Summary(len(added), sum(map(len, added)), worst)
 
-    def _add_layer(self, field: Field, values: Floats, place: Place) -> float:
+    def _add_layer(self, field: Field, values: Floats, place: Placement) -> float:
         missing = np.isnan(values)
         if missing.any():
             if self._bare:
@@ -116,7 +116,7 @@ class _Packer:
         return worst
 
     def _add_grid(
-        self, integers: Integers, scale: Scale, label: dict[str, int], place: Place, mode: int | None
+        self, integers: Integers, scale: Scale, label: dict[str, int], place: Placement, mode: int | None
     ) -> None:
         """One record if it fits, or else strips of columns, each in bands of rows."""
         rows, columns = integers.shape

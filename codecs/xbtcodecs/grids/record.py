@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xbtcodecs import floats
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError, OptionError
 from xbtcodecs.grids import strings
-from xbtcodecs.probes import Floats
 
 LABEL_BYTES = 48
 MAX_BYTES = MAX_POINTS = 65535
@@ -80,7 +80,7 @@ UNSCALED = Scale(0.0, 15)
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class PackedRecord:
     identification: Mapping[str, int]
     scale: Scale
     mode: int
@@ -168,7 +168,7 @@ def read_label(data: bytes, offset: int = 0) -> dict[str, int]:
     return label
 
 
-def decode(data: bytes, offset: int = 0) -> Record:
+def decode(data: bytes, offset: int = 0) -> PackedRecord:
     label = read_label(data, offset)
     record = data[offset : offset + label["bytes"]]
     if len(record) < label["bytes"]:
@@ -185,7 +185,7 @@ def decode(data: bytes, offset: int = 0) -> Record:
     integers = np.empty_like(scanned)
     integers[scan_order(mode.scan, len(scanned) // columns, columns)] = scanned
     identification = {name: label[name] for name in IDENTIFICATION}
-    return Record(identification, scale_of(label), label["mode"], integers.reshape(-1, columns))
+    return PackedRecord(identification, scale_of(label), label["mode"], integers.reshape(-1, columns))
 
 
 def scale_of(label: Mapping[str, int]) -> Scale:

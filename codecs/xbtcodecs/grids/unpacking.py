@@ -12,7 +12,7 @@ from xbtcodecs.grids import description, record
 from xbtcodecs.grids.description import DESCRIPTION_TYPE, MASK_TYPE, Description
 from xbtcodecs.grids.field import Attributes, Axis, Field
 from xbtcodecs.grids.packed import LABEL_PREFIX, RECORD_NUMBERS, layers
-from xbtcodecs.grids.record import LABEL_BYTES, MODES, Record
+from xbtcodecs.grids.record import LABEL_BYTES, MODES, PackedRecord
 from xbtcodecs.netcdf.conventions import MAX_VALUES
 
 _MAX_FAULTS = 100
@@ -21,7 +21,7 @@ _MAX_FAULTS = 100
 class Found(NamedTuple):
     offset: int
     size_bytes: int
-    record: Record
+    record: PackedRecord
 
 
 class Unpacked(NamedTuple):
@@ -75,7 +75,7 @@ def read(data: bytes) -> Unpacked:
 
 def assemble(items: Iterable[Found | DataError]) -> Unpacked:
     faults: list[DataError] = []
-    records: list[Record] = []
+    records: list[PackedRecord] = []
     for item in items:
         if isinstance(item, DataError):
             faults.append(item)
@@ -116,7 +116,7 @@ def lines(data: bytes) -> Iterator[str | DataError]:
             yield f"Field {field.name} ({field.units or 'no units'}): {shape}, {missing} points missing"
 
 
-def _describes(one: Record) -> bool:
+def _describes(one: PackedRecord) -> bool:
     return one.identification["data_type"] == DESCRIPTION_TYPE
 
 
@@ -153,7 +153,9 @@ def _likely_starts(data: bytes) -> NDArray[np.intp]:
     return np.asarray(2 * starts[whole_rows & (halves[starts + 20] == 0)])
 
 
-def _placed(described: Description, records: Iterable[Record], faults: list[DataError]) -> Iterator[Field]:
+def _placed(
+    described: Description, records: Iterable[PackedRecord], faults: list[DataError]
+) -> Iterator[Field]:
     outlines, _, places = described
     values = [np.full([len(axis) for axis in outline.axes], np.nan) for outline in outlines]
     hidden = [np.zeros(own.shape, bool) for own in values]
@@ -183,7 +185,7 @@ def _placed(described: Description, records: Iterable[Record], faults: list[Data
             yield Field(**outline._asdict(), values=own, resolution=min(used))
 
 
-def _alone(one: Record, number: int) -> Field:
+def _alone(one: PackedRecord, number: int) -> Field:
     """A record with no description. Its label's fields become attributes, and packing puts them back."""
     rows, columns = one.integers.shape
     label = {name: value for name, value in one.identification.items() if value}

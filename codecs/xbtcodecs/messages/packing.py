@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.decimation.goal import Goal
 from xbtcodecs.decimation.methods import decimate
 from xbtcodecs.errors import DataError, OptionError
 from xbtcodecs.messages import txdata
 from xbtcodecs.messages.dense import fitting, frame, message
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Profile
 
 DENSE = "dense"
@@ -18,7 +18,7 @@ DEFAULT_TOLERANCE_C = 0.05
 _BOM_FIXED_POINTS = 34
 _CSIRO_FIXED_POINTS = 30  # what a Devil sends, since it fills an Argos message
 _COLDEST_SEA_C = -2  # data centres reject a colder point, so thinning must not make one
-_BLANK_CALL_SIGN = "the call sign is blank: give --call-sign"
+_BLANK_CALL_SIGN = "the call sign is blank: give call_sign="
 
 
 @dataclass(frozen=True)

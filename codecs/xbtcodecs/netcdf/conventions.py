@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.netcdf import datasets
-from xbtcodecs.probes import Floats
 
 CONVENTIONS = "CF-1.8"
 EPOCH_SECONDS = "seconds since 1970-01-01 00:00:00"

@@ -1,4 +1,4 @@
-"""netCDF to and from bytes. Every use of netCDF4 goes through here; `classic_writing` does without it.
+"""netCDF to and from bytes. Every use of netCDF4 goes through here; `classic` does without it.
 
 The library is not thread-safe, so one lock covers each dataset from opening to closing. It is also large,
 so it is imported on first use.
@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.netcdf import classic
-from xbtcodecs.probes import Floats
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

@@ -1,51 +1,202 @@
-"""Dates and times of day as recorders and spreadsheets write them."""
+"""Dates and times as recorders and people spell them. What could be read two ways is refused."""
 
 import re
-from datetime import UTC, datetime
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Literal, NamedTuple
 
+import numpy as np
+
+from xbtcodecs.arrays import Times
 from xbtcodecs.errors import DataError
 
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Fault = Callable[[int, object], DataError]  # from a row and a cause
 
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})", re.A)
-_CLOCK = re.compile(r"(\d\d?)[:.](\d\d)(?:[:.](\d\d)(?:\.\d*)?)? *([ap]m)? *(?:z|utc|gmt)?", re.A)
-_FIRST_XBT_YEAR = 1960
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+# In English, then where French, German, Dutch or Spanish differ.
+_MONTH_NAMES = (
+    "jan ene",
+    "feb fév fev",
+    "mar mär mrt maa",
+    "apr avr abr",
+    "may mai mei",
+    "jun juin",
+    "jul juil",
+    "aug aoû aou ago",
+    "sep",
+    "oct okt",
+    "nov",
+    "dec déc dez dic",
+)
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?Z?)?", re.A)
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,2})[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\b\.?)?"
+    r"\s*(z\b|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?(?![\d-])|utc|gmt)?",
+    re.A,
+)
+_COMPACT = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[t_ -]?(\d\d)\.?(\d\d)(?:\.?(\d\d))?(z|[+-]\d{4})?", re.A)
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.A)
+_FILLER = re.compile(
+    r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b|(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|de)\b"
+)
+_SPREADSHEET_DAY_0 = datetime(1899, 12, 30, tzinfo=UTC)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FIRST_SHORT_YEAR = 1960  # of those written in two digits; XBTs began in that decade
+
+
+class _Spelled(NamedTuple):
+    parts: tuple[str, ...]  # of the date, as written
+    order: DateOrder | None  # if the spelling shows it
+    since_midnight: timedelta
+    offset: timedelta | None
 
 
 def parse(date: str, clock: str, *, day_first: bool) -> datetime:
-    """`day_first` is the format's own order. It decides only where the date itself does not."""
-    day, time = _DATE.fullmatch(date.strip().lower()), _CLOCK.fullmatch(clock.strip().lower())
+    """One time, to the second. `day_first` is the format's own order, for a date that does not show one."""
+    with_colons = re.sub(r"[:.]", ":", clock.strip().lower(), count=2)
     try:
-        if day and time:
-            hour = int(time[1])
-            if time[4] and hour <= 12:
-                hour = hour % 12 + 12 * (time[4] == "pm")
-            return datetime(*_day(day, day_first), hour, int(time[2]), int(time[3] or 0), tzinfo=UTC)
-    except DataError:
-        raise
-    except ValueError:
-        pass
-    example = "31/01/2026" if day_first else "01/31/2026"
-    raise DataError(f"time {f'{date} {clock}'.strip()[:40]!r}: expected one like {example} 23:59")
+        if not _CLOCK.fullmatch(with_colons):
+            raise ValueError
+        spelled = _spell(f"{date} {with_colons}")
+        orders: list[DateOrder] = ["dmy", "mdy"] if day_first else ["mdy", "dmy"]
+        if spelled.order and not (spelled.parts[1].isdigit() and spelled.order == "dmy"):
+            orders = [spelled.order]
+        days = [day for order in orders if (day := _existing_day(spelled.parts, order))]
+        time = days[0] + spelled.since_midnight - (spelled.offset or timedelta())
+    except (ValueError, OverflowError, IndexError):
+        example = "31/01/2026" if day_first else "01/31/2026"
+        raise DataError(
+            f"time {f'{date} {clock}'.strip()[:40]!r}: expected one like {example} 23:59"
+        ) from None
+    if "." in date and not day_first and len(set(days)) > 1:  # dots are for writing the day first
+        raise DataError(
+            f"date {date.strip()!r} could have its day or its month first: write it as YYYY-MM-DD"
+        )
+    return time.replace(microsecond=0)
 
 
-def _day(match: re.Match[str], day_first: bool) -> tuple[int, int, int]:
-    first, mark, second, year = match.groups()
-    if len(first) == 4 and first.isdigit():
-        return int(first), _month(second), int(year)
-    if first.isdigit() and second.isdigit() and max(int(first), int(second)) <= 12:
-        if mark == "." and not day_first and int(first) != int(second):
-            raise DataError(
-                f"date {match[0]!r} could have its day or its month first: write it as YYYY-MM-DD"
-            )
-    else:
-        day_first = first.isdigit() and (not second.isdigit() or int(first) > 12)
-    day, month = (first, second) if day_first else (second, first)
-    if len(year) not in (2, 4):
+def parse_offset(text: str) -> timedelta | None:
+    """From `Z`, `UTC`, `+02:00` or `GMT-5`."""
+    match = re.fullmatch(r"(?:z|utc|gmt)?\s*(?:([+-])(\d\d?)(?::?([0-5]\d))?)?", text.strip().lower())
+    if not match or not text.strip() or int(match[2] or 0) > 14:
+        return None
+    return timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0)) * (-1 if match[1] == "-" else 1)
+
+
+def read_times(cells: Sequence[str], order: DateOrder | None, zone: tzinfo, fault: Fault) -> Times:
+    """`zone` is that of the times which state none."""
+    if zone is UTC and all(map(_ISO.fullmatch, cells)):
+        try:
+            return np.array([cell.removesuffix("Z") for cell in cells], dtype="datetime64[ms]")
+        except ValueError:
+            pass  # the long way names the line
+    spelled = []
+    for row, cell in enumerate(cells):
+        try:
+            spelled.append(_spell(cell))
+        except (ValueError, OverflowError):
+            raise fault(row, _not_a_time(cell)) from None
+    order = order or _find_order(spelled, cells, fault)
+    times_ms: list[int] = []
+    for row, each in enumerate(spelled):
+        try:
+            naive = _day(each.parts, each.order or order) + each.since_midnight
+            time = (naive - each.offset) if each.offset is not None else naive.replace(tzinfo=zone)
+            # The hour that a clock repeats in autumn is told apart by the order of the rows.
+            if times_ms and round(time.timestamp() * 1000) <= times_ms[-1] < time.timestamp() * 1000 + 3.6e6:
+                time = time.replace(fold=1)
+            times_ms.append(round(time.timestamp() * 1000))
+        except (ValueError, OverflowError):
+            raise fault(row, _not_a_time(cells[row])) from None
+    return np.array(times_ms, dtype="datetime64[ms]")
+
+
+def spreadsheet_day(cell: str) -> str:
+    """The date that a spreadsheet's whole number of days stands for. Any other cell is unchanged."""
+    return "-".join(_from_count(cell).parts) if re.fullmatch(r"[2-7][0-9]{4}", cell) else cell
+
+
+def _not_a_time(cell: str) -> str:
+    return f"time {cell[:40]!r}: expected a date and a time, such as 2026-01-31 23:59"
+
+
+def _spell(cell: str) -> _Spelled:
+    text = " ".join(cell.lower().replace("−", "-").lstrip("'").split())
+    if (compact := _COMPACT.fullmatch(text)) and (len(text) != 13 or not text.isdigit()):
+        text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")[:6]) + (compact[7] or "")
+    elif _NUMBER.fullmatch(text) and not (len(text) == 8 and text.isdigit()):
+        return _from_count(text.replace(",", "."))
+    since_midnight, offset = timedelta(), None
+    if clock := _CLOCK.search(text):
+        hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+        if clock[4]:
+            hour = hour % 12 + 12 * (clock[4] == "p") if hour <= 12 else 99
+        since_midnight = timedelta(hours=hour, minutes=minute, seconds=second)
+        offset = parse_offset(clock[5]) if clock[5] else None
+        if minute > 59 or second >= 61 or since_midnight > timedelta(days=1) or (clock[5] and offset is None):
+            raise ValueError
+        text = f"{text[: clock.start()]} {text[clock.end() :]}"
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3", re.sub("[年月日]", " ", _FILLER.sub(" ", text)))
+    parts = tuple(re.findall(r"[0-9]+|[^\W\d_]+", text))
+    if len(parts) != 3:
         raise ValueError
-    full_year = int(year) if len(year) == 4 else _FIRST_XBT_YEAR + (int(year) - _FIRST_XBT_YEAR) % 100
-    return full_year, _month(month), int(day)
+    order: DateOrder | None = None
+    if parts[0].isalpha():
+        order = "mdy"
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif parts[1].isalpha():
+        order = "dmy"
+    elif text.count(".") >= 2:
+        order = "dmy" if int(parts[1]) <= 12 else None
+    return _Spelled(parts, order, since_midnight, offset)
 
 
-def _month(text: str) -> int:
-    return int(text) if text.isdigit() else MONTHS.index(text[:3].title()) + 1
+def _from_count(text: str) -> _Spelled:
+    """A spreadsheet's days, or Unix seconds or milliseconds: their sizes do not overlap."""
+    number, offset = float(text), None
+    if 20_000 <= number < 80_000:
+        time = _SPREADSHEET_DAY_0 + timedelta(seconds=round(number * 86_400))
+    elif len(text) == 10 and re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])", text):
+        time = datetime.strptime(text + "Z", "%Y%m%d%H%z")
+    elif 1e8 <= number < 5e9 or 1e11 <= number < 5e12:
+        time, offset = _EPOCH + timedelta(seconds=number if number < 5e9 else number / 1000), timedelta()
+    else:
+        raise ValueError
+    midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
+    return _Spelled(tuple(f"{time:%Y %m %d}".split()), "ymd", time - midnight, offset)
+
+
+def _day(parts: tuple[str, ...], order: DateOrder) -> datetime:
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(day) > 2 or (month.isdigit() and len(month) > 2):
+        raise ValueError
+    number = int(year) if len(year) == 4 else _FIRST_SHORT_YEAR + (int(year) - _FIRST_SHORT_YEAR) % 100
+    named = _MONTHS.get(month[:4]) or _MONTHS.get(month[:3])
+    return datetime(number, named or int(month), int(day), tzinfo=UTC)
+
+
+def _existing_day(parts: tuple[str, ...], order: DateOrder) -> datetime | None:
+    try:
+        return _day(parts, order)
+    except ValueError:
+        return None
+
+
+def _find_order(spelled: list[_Spelled], cells: Sequence[str], fault: Fault) -> DateOrder:
+    """The one order in which every date exists."""
+    rows = {each.parts: row for row, each in reversed(list(enumerate(spelled))) if each.order is None}
+    days: dict[DateOrder, dict[int, datetime]] = {"dmy": {}, "mdy": {}}
+    for order, found in days.items():
+        for parts, row in rows.items():
+            if day := _existing_day(parts, order):
+                found[row] = day
+    if len(days["dmy"]) != len(days["mdy"]) or len(days["dmy"]) < len(rows):
+        return max(days, key=lambda order: len(days[order]))  # a date that fits neither is named later
+    for row, day in sorted(days["dmy"].items()):
+        if day != (other := days["mdy"][row]):
+            cause = f"could be {day.day} {day:%B} or {other.day} {other:%B}: give date_order= dmy or mdy"
+            raise fault(row, f"{cells[row]!r} {cause}")
+    return "dmy"

@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.notation.numerals import find_decimal_mark, parse_number
-from xbtcodecs.probes import Floats
 
 SPACES = " "  # as a separator: any run of white space
 SEPARATORS = ("\t", ";", "|", ",", SPACES)

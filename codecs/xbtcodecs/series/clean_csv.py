@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.notation.text import inert
-from xbtcodecs.probes import Floats
 from xbtcodecs.series.series import Series
 
 _ROWS_AT_ONCE = 10_000

@@ -17,12 +17,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats, Times
 from xbtcodecs.earth import checked_longitude
 from xbtcodecs.errors import DataError
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Flag
 
-Times = NDArray[np.datetime64]
 Which = NDArray[np.bool_] | NDArray[np.intp] | slice
 
 _EARLIEST, _LATEST = np.datetime64("0001-01-01", "ms"), np.datetime64("9999-12-31T23:59:59.999")

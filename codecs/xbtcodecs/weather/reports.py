@@ -9,7 +9,7 @@ import warnings
 from typing import Any, NamedTuple
 
 from xbtcodecs.errors import DataError, import_extra
-from xbtcodecs.weather.sensors import KNOT_M_S
+from xbtcodecs.notation.units import KNOT_M_S
 
 _GROUP = re.compile(r"[0-9/]{5}")
 _SECTION_0_GROUPS = {"AAXX": 1, "BBXX": 4, "OOXX": 6}

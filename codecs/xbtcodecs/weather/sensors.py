@@ -8,13 +8,11 @@ from collections.abc import Callable, Mapping
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.nmea import Sentence
-
-KNOT_M_S = 1852 / 3600
+from xbtcodecs.notation.units import CONVERSIONS, FATHOM_M, FOOT_M, INCH_OF_MERCURY_HPA, KNOT_M_S
 
 Values = dict[str, float]
 
 _SPEEDS_M_S = {"N": KNOT_M_S, "M": 1.0, "K": 1 / 3.6, "S": 0.44704}
-_INCH_OF_MERCURY_HPA = 33.8639
 _NUMBER = re.compile(r" *[-+]?(?:\d+\.?\d*|\.\d+) *")
 # Beyond these a value is a maker's code for "none", or a broken sensor.
 _LIMITS = {
@@ -54,12 +52,12 @@ TRANSDUCER_TYPES = {name: kind for kind, known in _TRANSDUCER_NAMES.items() for 
 # By type and unit, the factor and then the offset.
 _TRANSDUCER_UNITS = {
     ("C", "C"): (1, 0),
-    ("C", "K"): (1, -273.15),
-    ("C", "F"): (5 / 9, -160 / 9),
+    ("C", "K"): CONVERSIONS["k"][1:],
+    ("C", "F"): CONVERSIONS["f"][1:],
     ("P", "B"): (1000, 0),
     ("P", "P"): (0.01, 0),
     ("P", "H"): (1, 0),
-    ("P", "I"): (_INCH_OF_MERCURY_HPA, 0),
+    ("P", "I"): (INCH_OF_MERCURY_HPA, 0),
     ("H", "P"): (1, 0),
 }
 
@@ -150,7 +148,7 @@ def _mda(fields: list[str]) -> _Found:
     fields = fields + [""] * (20 - len(fields))
     # Bars usually come to 1 hPa and inches to a third of that.
     fine_bars = len(fields[2].partition(".")[2]) > 3
-    pressures = (fields[0], _INCH_OF_MERCURY_HPA), (fields[2], 1000)
+    pressures = (fields[0], INCH_OF_MERCURY_HPA), (fields[2], 1000)
     return _mwd(fields[12:]) | {
         "air_pressure": _first(*(pressures[::-1] if fine_bars else pressures)),
         "air_temperature": _number(fields[4]),
@@ -179,7 +177,7 @@ def _dpt(fields: list[str]) -> _Found:
 
 
 def _sounding(fields: list[str]) -> float | None:
-    return _first((fields[2], 1), (fields[0], 0.3048), (fields[4], 1.8288)) or None
+    return _first((fields[2], 1), (fields[0], FOOT_M), (fields[4], FATHOM_M)) or None
 
 
 def _hdg(fields: list[str]) -> _Found:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xbtcodecs.earth import wrapped
 from xbtcodecs.errors import DataError
 from xbtcodecs.notation import angles, delimited, numerals, text
-from xbtcodecs.weather.units import split_heading
+from xbtcodecs.weather.naming import split_heading
 from xbtcodecs.weather.variables import known_name, plain
 
 _IDENTIFIERS = (
@@ -16,7 +16,7 @@ _IDENTIFIERS = (
 _NAMES = ("name", "stationname")
 
 
-class Place(NamedTuple):
+class StationPosition(NamedTuple):
     latitude: float
     longitude: float
 
@@ -42,9 +42,9 @@ def _degrees(cell: str, axis: angles.Axis) -> float:
     return angles.parse(f"{float(cell):.9f}" if scientific else cell, axis)
 
 
-def read(data: bytes) -> Iterator[tuple[str, Place] | DataError]:
+def read(data: bytes) -> Iterator[tuple[str, StationPosition] | DataError]:
     """A station may have several identifiers, such as WMO's and ICAO's, in a column each."""
-    found: dict[str, Place] = {}
+    found: dict[str, StationPosition] = {}
     for table in delimited.find_tables(text.decode(data), lambda row: _columns(row) is not None):
         columns = _columns(table.names)
         assert columns is not None
@@ -52,7 +52,9 @@ def read(data: bytes) -> Iterator[tuple[str, Place] | DataError]:
         for row, (latitude, longitude, *identifiers) in enumerate(cells):
             try:
                 east = _degrees(longitude, "longitude")
-                place = Place(_degrees(latitude, "latitude"), east if abs(east) <= 180 else wrapped(east))
+                place = StationPosition(
+                    _degrees(latitude, "latitude"), east if abs(east) <= 180 else wrapped(east)
+                )
                 for key in map(station_key, identifiers):
                     if key.lower() in numerals.MISSING:
                         continue

@@ -9,14 +9,15 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats, Times
 from xbtcodecs.errors import DataError
 from xbtcodecs.notation import angles, delimited, numerals, text
+from xbtcodecs.notation.dates import DateOrder
 from xbtcodecs.notation.delimited import Table
-from xbtcodecs.probes import Floats
+from xbtcodecs.notation.units import find_conversion
 from xbtcodecs.profile import Flag
-from xbtcodecs.series.series import Series, Times, Variable
-from xbtcodecs.weather import units
-from xbtcodecs.weather.dates import DateOrder
+from xbtcodecs.series.series import Series, Variable
+from xbtcodecs.weather import naming
 from xbtcodecs.weather.time_columns import find_time_columns, table_times
 from xbtcodecs.weather.variables import KNOWN, known_name, plain
 
@@ -37,18 +38,16 @@ class TableOptions:
     missing: Sequence[float] = ()
 
 
-def read(data: bytes, options: TableOptions, note: units.Note) -> Iterator[Series | DataError]:
+def read(data: bytes, options: TableOptions, note: naming.Note) -> Iterator[Series | DataError]:
     """A series for each station in the table."""
 
     def names_of(headings: list[str]) -> list[str]:
-        return [(units.renamed(heading, options.columns) or [heading])[0] for heading in headings]
+        return [(naming.renamed(heading, options.columns) or [heading])[0] for heading in headings]
 
     def is_header(row: list[str]) -> bool:
         when = find_time_columns(names_of(row))
         # Under a year, a month and a day, the row of units has `yr mo dy` and so reads like a header.
-        unit_cells = sum(
-            units.find_conversion(cell) is not None for i, cell in enumerate(row) if i not in when
-        )
+        unit_cells = sum(find_conversion(cell) is not None for i, cell in enumerate(row) if i not in when)
         return bool(when) and not (len(when) > 2 and unit_cells * 2 > len(row) - len(when))
 
     found, title = False, list[str]()
@@ -60,12 +59,12 @@ def read(data: bytes, options: TableOptions, note: units.Note) -> Iterator[Serie
     if not found:
         raise DataError(
             "no table of measurements: expected a row of headings with `time` or `date`, and rows below it; "
-            "--column 'HEADING=time' names another heading"
+            "column= 'HEADING=time' names another heading"
         )
 
 
 def _read_table(
-    table: Table, names: list[str], title: list[str], options: TableOptions, note: units.Note
+    table: Table, names: list[str], title: list[str], options: TableOptions, note: naming.Note
 ) -> Iterator[Series | DataError]:
     when = find_time_columns(names)
     times = table_times(table, when, options.date_order, options.zone)
@@ -115,16 +114,16 @@ def _clashes(series: Series) -> NDArray[np.intp]:
     return np.flatnonzero(differ & (series.times[1:] == series.times[:-1]))
 
 
-def _variables(table: Table, columns: list[int], options: TableOptions, note: units.Note) -> list[Variable]:
+def _variables(table: Table, columns: list[int], options: TableOptions, note: naming.Note) -> list[Variable]:
     variables: dict[str, Variable] = {}  # by heading
     for index in columns:
         heading = text.from_inert(table.names[index])
-        name, stated = units.split_heading(heading)
+        name, stated = naming.split_heading(heading)
         if not plain(name):  # a spreadsheet's empty column, or a data frame's row numbers
             if index and any(table.texts(index)):
                 note(f"column {index + 1} has no heading, and is left out")
             continue
-        own_name = (units.renamed(heading, options.columns) or [name])[0]
+        own_name = (naming.renamed(heading, options.columns) or [name])[0]
         if (came := _numbers(table, index, known_name(own_name))) is None:
             note(f"{heading} is text, and is left out")
             continue
@@ -136,14 +135,14 @@ def _variables(table: Table, columns: list[int], options: TableOptions, note: un
             continue
         name = re.sub(r"\W+", "_", name).strip("_")
         raw = Variable(name=name, values=came, units=stated or table.units[index].strip("()[] "))
-        given = units.renamed(heading, options.columns)
-        variable = units.standardise(raw, {name: ":".join(given)} if given else {}, note)
-        values = units.missing_codes(came, variable)
+        given = naming.renamed(heading, options.columns)
+        variable = naming.standardise(raw, {name: ":".join(given)} if given else {}, note)
+        values = naming.missing_codes(came, variable)
         if coded := np.flatnonzero(np.isnan(values) & ~np.isnan(came)).tolist():
             note(f"{heading}: {came[coded[0]]:g} is read as missing, in {len(coded)} of {len(came)} rows")
         variable = variable.replace(values=values)
-        units.note_impossible(variable, heading, note)
-        variable = units.apart(variable, variables.values(), heading, note)
+        naming.note_impossible(variable, heading, note)
+        variable = naming.apart(variable, variables.values(), heading, note)
         variables[variable.name if heading in variables else heading] = variable
     order = {name: place for place, name in enumerate(KNOWN)}
     filled = [variable for variable in variables.values() if np.isfinite(variable.values).any()]
@@ -155,7 +154,9 @@ def _variables(table: Table, columns: list[int], options: TableOptions, note: un
 def _flagged(heading: str, values: Floats, variables: Mapping[str, Variable]) -> str | None:
     """The heading of the column whose flags these are."""
     if (match := _FLAGS.fullmatch(heading)) and np.isin(np.nan_to_num(values), list(Flag)).all():
-        return next((key for key in variables if plain(units.split_heading(key)[0]) == plain(match[1])), None)
+        return next(
+            (key for key in variables if plain(naming.split_heading(key)[0]) == plain(match[1])), None
+        )
     return None
 
 

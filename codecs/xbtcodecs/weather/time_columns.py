@@ -3,10 +3,10 @@
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 
+from xbtcodecs.arrays import Times
 from xbtcodecs.errors import DataError
+from xbtcodecs.notation.dates import DateOrder, parse_offset, read_times, spreadsheet_day
 from xbtcodecs.notation.delimited import Table
-from xbtcodecs.series.series import Times
-from xbtcodecs.weather.dates import DateOrder, parse_offset, read_times, spreadsheet_day
 from xbtcodecs.weather.variables import plain
 
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*[+-]\d\d?(?::?\d\d)?)?(?![a-z])", re.I)
@@ -68,7 +68,7 @@ def table_times(table: Table, columns: list[int], order: DateOrder | None, zone:
             and not re.search(r":\d\d ?(Z|[+-]\d+)", cells[0])
         ):
             raise DataError(
-                f"the times are {local[0]} and not UTC: give --zone, such as Europe/Oslo or +01:00"
+                f"the times are {local[0]} and not UTC: give zone=, such as Europe/Oslo or +01:00"
             )
         zone = timezone(offset) if offset else UTC
     if pattern := re.search(r"(?i)\b(?:(d)d?\W+mm?\W+yy|(m)m?\W+dd?\W+yy|yy\W+mm\W+dd)", headings):

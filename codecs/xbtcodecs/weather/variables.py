@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xbtcodecs.series.series import Kind, Series, Times, Variable
+from xbtcodecs.arrays import Times
+from xbtcodecs.notation.units import ANGLE, CELSIUS, PRESSURE, SPEED
+from xbtcodecs.series.series import Kind, Series, Variable
 
 
 class Known(NamedTuple):
@@ -17,7 +19,6 @@ class Known(NamedTuple):
     kind: Kind = Kind.REAL
 
 
-SPEED, ANGLE, CELSIUS, PRESSURE = "m s-1", "degree", "degree_Celsius", "hPa"
 _CODE = Known("", standard=False, kind=Kind.SYNOPTIC)
 
 # In the order of a series' columns.

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
 
 import structlog
 
 from xbtcodecs.errors import XbtError
 from xbtcodecs.files.formats import FORMATS, find_writer
-from xbtlink.archive.catalogue import Catalogue, Entry, Item
+from xbtlink.archive.catalogue import Catalogue, CatalogueEntry, Item
 from xbtlink.archive.naming import archive_stem
+from xbtlink.runtime.closing import Closing
 from xbtlink.runtime.disk import UNFINISHED_SUFFIX, make_directory, replace_file, sync_directory
 
 log = structlog.get_logger()
@@ -26,7 +26,7 @@ _SYNCS_AT_ONCE = 8
 _ABANDONED_AFTER_S = 600  # another process may be writing a younger one
 
 
-class Archive:
+class Archive(Closing):
     def __init__(self, directory: Path, formats: Sequence[str]) -> None:
         self.directory = directory
         self._writers = {name: find_writer(name) for name in formats}
@@ -37,19 +37,13 @@ class Archive:
                 if abs(time.time() - path.stat().st_mtime) > _ABANDONED_AFTER_S:
                     path.unlink()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
     def close(self) -> None:
         self.catalogue.close()
 
-    def put(self, item: Item) -> Entry:
+    def put(self, item: Item) -> CatalogueEntry:
         return self.put_many([item])[0]
 
-    def put_many(self, items: Sequence[Item]) -> list[Entry]:
+    def put_many(self, items: Sequence[Item]) -> list[CatalogueEntry]:
         """Archive durably, with one commit for them all. Each needs its own key.
 
         A disk fault raises, and it is safe to try again.

@@ -10,15 +10,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.files import jsonl
 from xbtcodecs.profile import Profile
 from xbtlink.archive.naming import profile_id, ship_name
 from xbtlink.archive.selection import EVERYTHING, Selection
+from xbtlink.runtime.closing import Closing
+from xbtlink.runtime.database import Database
 from xbtlink.runtime.errors import StoreError
-from xbtlink.runtime.store import Database
 
 CATALOGUE_FILE = "catalogue.db"
 
@@ -62,7 +63,7 @@ class Item:
 
 
 @dataclass(frozen=True)
-class Entry:
+class CatalogueEntry:
     id: str
     key: str
     ship: str
@@ -83,20 +84,14 @@ class Entry:
 class ShipSummary:
     ship: str
     drops: int
-    last: Entry
+    last: CatalogueEntry
 
 
-class Catalogue:
+class Catalogue(Closing):
     def __init__(self, directory: Path, *, create: bool = False) -> None:
         if not create and not (directory / CATALOGUE_FILE).is_file():
             raise StoreError(f"{directory}: not an xbtlink archive: it has no {CATALOGUE_FILE}")
         self._database = Database(directory / CATALOGUE_FILE, MIGRATIONS, create=create)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._database.close()
@@ -115,7 +110,7 @@ class Catalogue:
         newest_first: bool = False,
         limit: int = -1,
         offset: int = 0,
-    ) -> list[Entry]:
+    ) -> list[CatalogueEntry]:
         """In time order; an undated profile counts as the oldest."""
         return [_entry(row) for row in self._select("*", selection, newest_first, limit, offset)]
 
@@ -123,14 +118,14 @@ class Catalogue:
         """In time order, one in memory at a time."""
         return (self.load(row["id"]) for row in self._select("id", selection, False, -1, 0))
 
-    def entry(self, entry_id: str) -> Entry | None:
+    def entry(self, entry_id: str) -> CatalogueEntry | None:
         rows = self._database.query("SELECT * FROM profile WHERE id = ?", (entry_id,))
         return _entry(rows[0]) if rows else None
 
-    def find(self, key: str) -> Entry | None:
+    def find(self, key: str) -> CatalogueEntry | None:
         return self.entry(profile_id(key))
 
-    def previous(self, ship: str, time: datetime) -> Entry | None:
+    def previous(self, ship: str, time: datetime) -> CatalogueEntry | None:
         """The ship's last drop before this time."""
         rows = self._database.query(
             "SELECT * FROM profile WHERE ship = ? AND time < ? ORDER BY time DESC LIMIT 1",
@@ -157,7 +152,7 @@ class Catalogue:
         message: bytes | None = self._content(entry_id)["message"]
         return message
 
-    def record(self, archived: Sequence[tuple[Item, dict[str, str]]]) -> list[Entry]:
+    def record(self, archived: Sequence[tuple[Item, dict[str, str]]]) -> list[CatalogueEntry]:
         """Enter items whose files are on disk, all in one commit."""
         rows = [_row(item, files) for item, files in archived]
         with self._database.transaction() as connection:
@@ -170,8 +165,7 @@ class Catalogue:
         return [_entry(row) for row in rows]
 
     def forget(self, entry_id: str) -> None:
-        with self._database.transaction() as connection:
-            connection.execute("DELETE FROM profile WHERE id = ?", (entry_id,))
+        self._database.change("DELETE FROM profile WHERE id = ?", (entry_id,))
 
     def _select(
         self, columns: str, selection: Selection, newest_first: bool, limit: int, offset: int
@@ -209,7 +203,7 @@ def _row(item: Item, files: dict[str, str]) -> dict[str, Any]:
     }
 
 
-def _entry(row: sqlite3.Row | dict[str, Any]) -> Entry:
-    fields = {name: row[name] for name in Entry.__dataclass_fields__}
+def _entry(row: sqlite3.Row | dict[str, Any]) -> CatalogueEntry:
+    fields = {name: row[name] for name in CatalogueEntry.__dataclass_fields__}
     fields["time"] = None if row["time"] is None else datetime.fromtimestamp(row["time"], UTC)
-    return Entry(**fields | {"partial": bool(row["partial"]), "files": json.loads(row["files"])})
+    return CatalogueEntry(**fields | {"partial": bool(row["partial"]), "files": json.loads(row["files"])})

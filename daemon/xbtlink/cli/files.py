@@ -1,18 +1,20 @@
 """Reading and writing the files named on a command line. No output replaces an input or another output."""
 
 import itertools
+import secrets
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from xbtcodecs.errors import OptionError
+from xbtlink.runtime.disk import MAX_FILE_BYTES, check_size
+
 STANDARD_STREAM = Path("-")
 
 
 def read_bytes(path: Path) -> bytes:
-    from xbtlink.runtime.limits import MAX_FILE_BYTES, check_size
-
     if path == STANDARD_STREAM:
         data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
     else:
@@ -31,8 +33,6 @@ class Guard:
         self._inputs = {_identity(path) for path in inputs} - {None}
 
     def check(self, path: Path) -> None:
-        from xbtcodecs.errors import OptionError
-
         if _identity(path) in self._inputs:
             raise OptionError(f"{path} is an input, and would be overwritten: choose another --out")
 
@@ -46,8 +46,6 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def make_folder(folder: Path) -> None:
-    from xbtcodecs.errors import OptionError
-
     if folder.exists() and not folder.is_dir():
         raise OptionError(f"{folder} is a file: --out needs a folder")
     folder.mkdir(parents=True, exist_ok=True)
@@ -56,7 +54,6 @@ def make_folder(folder: Path) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is whole. `-` is stdout."""
-    import secrets
 
     if path == STANDARD_STREAM:
         sys.stdout.flush()

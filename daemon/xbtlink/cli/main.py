@@ -8,8 +8,33 @@ from typing import Annotated
 
 import typer
 
-from xbtlink.cli import commands
+from xbtcodecs.errors import MissingExtraError, OptionError, XbtError
 from xbtlink.cli.problems import describe, report
+from xbtlink.cli.stations.config import ROLES
+
+# Each command is the function of that name, in the module of that name. `--help` keeps this order.
+PANELS = {
+    "Run": ("demo", "ship", "shore", "ingest", "replay"),
+    "Set up and look after a station": (
+        "init",
+        "check_config",
+        "doctor",
+        "status",
+        "rebuild",
+        "outbox",
+        "quarantine",
+    ),
+    "Work with profiles": ("export", "convert", "pack", "qc", "plot", "section", "inspect"),
+    "Weather, series and grids": ("series", "wind", "grid"),
+}
+# The modules that have a table of COMMANDS instead.
+_GROUPS = {
+    "outbox": "See which drops have gone ashore, and release held ones.",
+    "quarantine": "Deliveries that the shore could not use, and why.",
+    "series": "Import, edit, export and plot time series of weather and sea.",
+    "wind": "Surface wind from geostrophic wind, and the wind on a grid.",
+    "grid": "Gridded fields, between netCDF and NMC's delta packing.",
+}
 
 
 def _show_version(asked: bool) -> None:
@@ -29,8 +54,16 @@ def _before_any_command(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(callback=_before_any_command, no_args_is_help=True, pretty_exceptions_enable=False)
-    for module in commands.MODULES:
-        importlib.import_module(f"{commands.__name__}.{module}").register(app)
+    for panel, names in PANELS.items():
+        for name in names:
+            module = importlib.import_module(f"xbtlink.cli.commands.{'daemons' if name in ROLES else name}")
+            if name not in _GROUPS:
+                app.command(rich_help_panel=panel)(getattr(module, name))
+                continue
+            group = typer.Typer(no_args_is_help=True, help=_GROUPS[name])
+            for word, command in module.COMMANDS.items():
+                group.command(word)(command)
+            app.add_typer(group, name=name, rich_help_panel=panel)
     return app
 
 
@@ -40,8 +73,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:  # while the commands load, before typer would catch it
         raise SystemExit(130) from None
     except Exception as error:
-        from xbtcodecs.errors import MissingExtraError, OptionError, XbtError
-
         if not isinstance(error, XbtError | OSError | sqlite3.Error):
             raise
         report(describe(error))

@@ -9,6 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
+from xbtcodecs.errors import DataError, OptionError
+from xbtcodecs.times import parse_time
+
 Command = Callable[..., None]
 
 
@@ -32,9 +35,6 @@ def files_argument(help: str, metavar: str = "FILE...") -> Any:
 
 
 def parse_time_option(text: str) -> datetime:
-    from xbtcodecs.errors import DataError
-    from xbtcodecs.times import parse_time
-
     try:
         time = parse_time(text)
     except DataError as error:
@@ -45,7 +45,6 @@ def parse_time_option(text: str) -> datetime:
 
 
 def _parse_angle(text: str, axis: Any) -> float:
-    from xbtcodecs.errors import DataError
     from xbtcodecs.notation import angles
 
     try:
@@ -83,7 +82,5 @@ Until = Annotated[
 
 
 def check_period(since: datetime | None, until: datetime | None) -> None:
-    from xbtcodecs.errors import OptionError
-
     if since and until and since > until:
         raise OptionError("--since is after --until")

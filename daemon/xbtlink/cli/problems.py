@@ -1,10 +1,19 @@
 """Bad input gives one line that names the file and the cause, and the other inputs are still processed."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import typer
+
+from xbtcodecs.errors import DataError
+
+# The codecs name an option by its keyword, which on the command line is a flag.
+_KEYWORD = re.compile(
+    r"(?<= )(time|latitude|longitude|call_sign|probe_code|received|decade|date_order|zone|column|missing|out)"
+    r"=(?=[ ,;]|$)"
+)
 
 
 def describe(error: Exception) -> str:
@@ -21,7 +30,8 @@ def printable(text: str) -> str:
 
 
 def report(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    flags_named = _KEYWORD.sub(lambda match: "--" + match[1].replace("_", "-"), text)
+    print(printable(flags_named), file=sys.stderr)
 
 
 class Problems:
@@ -36,7 +46,6 @@ class Problems:
     @contextmanager
     def guard(self, name: object) -> Iterator[None]:
         """Report a fault of the data or the file under this name, and carry on after the block."""
-        from xbtcodecs.errors import DataError
 
         try:
             yield

@@ -19,13 +19,14 @@ from xbtcodecs.errors import XbtError
 from xbtlink.console.access import admit
 from xbtlink.console.replies import Refusal, as_json
 from xbtlink.console.site import Route, Site
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.settings import ConsoleSettings
 from xbtlink.runtime.supervision import Stage
 
 log = structlog.get_logger()
 
-PART = "console"
+PART = AlarmCode.CONSOLE
 ADVICE = "Choose another console.port, or a console.host that is this computer's."
 
 _STATIC = {"console.css": "text/css", "console.js": "text/javascript", "icon.svg": "image/svg+xml"}

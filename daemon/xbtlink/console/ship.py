@@ -20,11 +20,12 @@ from xbtlink.console.metrics import Gauge
 from xbtlink.console.replies import Ask, Page, as_json, paged, pick
 from xbtlink.console.site import API, Route, Site
 from xbtlink.console.wording import Words
-from xbtlink.runtime.health import State as PartState
-from xbtlink.ship import outbox
+from xbtlink.runtime.alarms import AlarmCode
+from xbtlink.runtime.health import PartState
 from xbtlink.ship.daemon import Ship
 from xbtlink.ship.navigation import Fix
-from xbtlink.ship.outbox import State
+from xbtlink.ship.store import outbox
+from xbtlink.ship.store.outbox import State
 
 _RECENT = 5
 _EQUIPMENT = {
@@ -58,7 +59,7 @@ class ShipAsk(Ask):
 class Drop:
     """A row of the outbox, in words."""
 
-    entry: outbox.Entry
+    entry: outbox.OutboxEntry
     probe_code: int  # the configured one, since the row has none
 
     @property
@@ -134,7 +135,7 @@ class ShipSite(Site):
         yield Gauge("gps_fix", "1 while the GPS has a fix.", ask.fix is not None)
         yield Gauge("signal_bars", "Iridium's signal at the last session.", modem.signal if modem else None)
 
-    def _drop(self, entry: outbox.Entry) -> Drop:
+    def _drop(self, entry: outbox.OutboxEntry) -> Drop:
         return Drop(entry, self._ship.settings.recorder.probe_code)
 
     def _outbox(self, ask: Ask) -> Page[Drop]:
@@ -172,7 +173,7 @@ class ShipSite(Site):
         shown = self._shown(entry.id, self._ship.outbox.find(entry.key))
         return self.render("profile.html", ask, entry=entry, deliveries=None, standing=None, **shown)
 
-    def _shown(self, entry_id: str, row: outbox.Entry | None) -> dict[str, object]:
+    def _shown(self, entry_id: str, row: outbox.OutboxEntry | None) -> dict[str, object]:
         profile, sent = self.catalogue.load(entry_id), None
         if row and row.message and profile.time:
             with suppress(DataError):
@@ -193,7 +194,7 @@ class ShipSite(Site):
 def _in_hand(ask: ShipAsk, profile: Profile) -> Words:
     if ask.falling:
         return Words("busy", f"Falling: {profile.depth_m.max(initial=0):.0f} m", "Wait for the verdict.")
-    if {"journal", "archive", "drop_failed"} & ask.health.alarms.keys():
+    if {AlarmCode.JOURNAL, AlarmCode.ARCHIVE, AlarmCode.DROP_FAILED} & ask.health.alarms.keys():
         return Words("bad", "No verdict", "The drop could not be archived. See the alarm below.")
     return Words("busy", "Checking the drop", "Wait for the verdict.")
 

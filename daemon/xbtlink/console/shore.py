@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -10,26 +9,26 @@ from aiohttp import web
 from xbtcodecs import wis2
 from xbtcodecs.heartbeat import MOST_WAITING
 from xbtcodecs.times import format_time
-from xbtlink.archive.catalogue import Catalogue, Entry
+from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
 from xbtlink.console import wording
 from xbtlink.console.charts.coast import load_coast
-from xbtlink.console.charts.positions import Map, Place, draw_map
+from xbtlink.console.charts.positions import Map, MapPoint, draw_map
 from xbtlink.console.charts.trace import draw_trace
 from xbtlink.console.metrics import Gauge
 from xbtlink.console.replies import Ask, Page, Refusal, as_file, paged, pick
 from xbtlink.console.site import API, Route, Site
 from xbtlink.console.voyages import find_voyage
-from xbtlink.console.wording import Words, counted
+from xbtlink.console.wording import Words
 from xbtlink.runtime.health import Alarm
 from xbtlink.runtime.station import Station
-from xbtlink.shore import fleet, queries
+from xbtlink.runtime.wording import counted, hex_dump
+from xbtlink.shore import fleet
 from xbtlink.shore.fleet import Fleet, Vessel
-from xbtlink.shore.inbox import Inbox
-from xbtlink.shore.publishing.ledger import Ledger
-from xbtlink.shore.publishing.publisher import folder_of
-from xbtlink.shore.publishing.settings import FOLDER
-from xbtlink.shore.queries import Outcome
-from xbtlink.shore.settings import ShoreSettings
+from xbtlink.shore.publish.publisher import folder_of
+from xbtlink.shore.settings import PUBLISHED_FOLDER, ShoreSettings
+from xbtlink.shore.store.inbox import Inbox
+from xbtlink.shore.store.ledger import Ledger
+from xbtlink.shore.store.rows import Outcome, State
 
 MAPPED = 1000
 _MAPPED_BESIDE_THE_FLEET = 300
@@ -70,7 +69,7 @@ class ShoreSite(Site):
             Route("/quarantine", lambda ask: self.render("quarantine.html", ask, page=self._quarantine(ask))),
             Route("/deliveries/{delivery}", self._delivery),
             Route("/deliveries/{delivery}/raw", self._raw),
-            Route(f"/{FOLDER}/{{year}}/{{file}}", self._published, public=True),
+            Route(f"/{PUBLISHED_FOLDER}/{{year}}/{{file}}", self._published, public=True),
             Route(
                 f"{API}/ships", lambda ask: _slice(ask, self._fleet.vessels(ask.now)).as_json(_ship_record)
             ),
@@ -93,14 +92,14 @@ class ShoreSite(Site):
 
     def figures(self, ask: Ask) -> dict[str, Any]:
         return {
-            "incomplete": queries.count_incomplete(self._inbox),
-            "quarantined": queries.count_quarantine(self._inbox),
+            "incomplete": self._inbox.outcomes.count_incomplete(),
+            "quarantined": self._inbox.outcomes.count_quarantined(),
             "notifications": self._ledger.counts() if self._ledger else None,
         }
 
     def gauges(self, ask: Ask) -> Iterator[Gauge]:
-        states, figures = queries.count_states(self._inbox), self.figures(ask)
-        counts = {state: states[state] for state in queries.STATES}
+        states, figures = self._inbox.outcomes.count_states(), self.figures(ask)
+        counts = {state.value: states[state] for state in State}
         yield Gauge("deliveries", "Deliveries by what became of them.", counts, "state")
         yield Gauge("incomplete_messages", "Messages that lack a part.", figures["incomplete"])
         yield Gauge("notifications", "Profiles by state of publishing.", figures["notifications"], "state")
@@ -148,34 +147,34 @@ class ShoreSite(Site):
             verdict=wording.verdict(profile, aboard=False),
             trace=draw_trace(profile),
             drop=None,
-            deliveries=_slice(ask, queries.deliveries_of(self._inbox, entry.key)),
+            deliveries=_slice(ask, self._inbox.outcomes.of_key(entry.key)),
             standing=self._ledger and self._ledger.standing(entry.key),
         )
 
     def _incomplete(self, ask: Ask) -> Page[Outcome]:
-        return paged(ask, queries.count_incomplete(self._inbox), partial(queries.incomplete, self._inbox))
+        return paged(ask, self._inbox.outcomes.count_incomplete(), self._inbox.outcomes.incomplete)
 
     def _quarantine(self, ask: Ask) -> Page[Outcome]:
-        return paged(ask, queries.count_quarantine(self._inbox), partial(queries.quarantine, self._inbox))
+        return paged(ask, self._inbox.outcomes.count_quarantined(), self._inbox.outcomes.quarantined)
 
     def _outcome(self, ask: Ask) -> Outcome:
-        for outcome in queries.outcomes(self._inbox, [ask.number("delivery")]):
+        for outcome in self._inbox.outcomes.of([ask.number("delivery")]):
             return outcome
         raise Refusal(404, "There is no such delivery.")
 
     def _delivery(self, ask: Ask) -> web.Response:
         one = self._outcome(ask)
-        payload, raw = queries.payload(self._inbox, one.id), queries.raw_bytes(self._inbox, one.raw_id) or b""
+        payload, raw = self._inbox.outcomes.payload(one.id), self._inbox.raw_bytes(one.raw_id)
         shown = (payload or raw)[:_SHOWN_BYTES]
-        rows = [shown[start : start + 16] for start in range(0, len(shown), 16)]
-        dump = [f"{row.hex(' '):48} {''.join(chr(c) if 32 <= c < 127 else '.' for c in row)}" for row in rows]
         sizes = {"payload_bytes": len(payload or b""), "raw_bytes": len(raw), "shown_bytes": len(shown)}
         entry = self.catalogue.find(one.key) if one.key else None
-        return self.render("delivery.html", ask, delivery=one, entry=entry, dump="\n".join(dump), **sizes)
+        return self.render(
+            "delivery.html", ask, delivery=one, entry=entry, dump="\n".join(hex_dump(shown)), **sizes
+        )
 
     def _raw(self, ask: Ask) -> web.Response:
         one = self._outcome(ask)
-        return as_file(queries.raw_bytes(self._inbox, one.raw_id) or b"", f"delivery-{one.id}.raw")
+        return as_file(self._inbox.raw_bytes(one.raw_id), f"delivery-{one.id}.raw")
 
     def _published(self, ask: Ask) -> web.Response:
         name, publish = f"{ask.parts['year']}/{ask.parts['file']}", self._settings.publish
@@ -222,14 +221,14 @@ def _slice(ask: Ask, items: Sequence[Any]) -> Page[Any]:
     return paged(ask, len(items), lambda limit, offset: items[offset : offset + limit])
 
 
-def _map_of(newest_first: Sequence[Entry]) -> Map | None:
+def _map_of(newest_first: Sequence[CatalogueEntry]) -> Map | None:
     places, named = [], set()
     for entry in newest_first:
         if entry.latitude is not None and entry.longitude is not None:
             words, label = wording.short_verdict(entry), "" if entry.ship in named else entry.ship
             title = f"{entry.ship}, {wording.stamp(entry.time)}: {words.headline}"
             places.append(
-                Place(entry.latitude, entry.longitude, words.tone, title, f"/profiles/{entry.id}", label)
+                MapPoint(entry.latitude, entry.longitude, words.tone, title, f"/profiles/{entry.id}", label)
             )
             named.add(entry.ship)
     return draw_map(places[::-1])

@@ -16,7 +16,7 @@ from xbtcodecs.errors import DataError, MissingExtraError
 from xbtcodecs.files import jsonl
 from xbtcodecs.files.formats import FORMATS
 from xbtcodecs.probes import PROBES
-from xbtlink.archive.catalogue import Catalogue, Entry
+from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
 from xbtlink.archive.naming import file_stem
 from xbtlink.archive.selection import Selection
 from xbtlink.console import wording
@@ -24,6 +24,7 @@ from xbtlink.console.metrics import Gauge, exposition
 from xbtlink.console.replies import PAGE_SIZE, Ask, Page, Refusal, as_file, as_json, paged, pick
 from xbtlink.runtime.health import Alarm
 from xbtlink.runtime.station import Station
+from xbtlink.runtime.wording import counted
 
 API = "/api/v1"
 _TITLES = {
@@ -69,7 +70,7 @@ class Site(ABC):
             lstrip_blocks=True,
             auto_reload=False,
         )
-        self._templates.globals.update(words=wording, downloads=_DOWNLOADS, probes=PROBES)
+        self._templates.globals.update(words=wording, counted=counted, downloads=_DOWNLOADS, probes=PROBES)
 
     @abstractmethod
     def figures(self, ask: Any) -> dict[str, Any]:
@@ -118,12 +119,12 @@ class Site(ABC):
         response.set_status(refusal.status)
         return response
 
-    def entry(self, ask: Ask) -> Entry:
+    def entry(self, ask: Ask) -> CatalogueEntry:
         if (entry := self.catalogue.entry(ask.parts["id"])) is None:
             raise Refusal(404, "The archive has no such profile.")
         return entry
 
-    def entries(self, ask: Ask, size: int = PAGE_SIZE) -> Page[Entry]:
+    def entries(self, ask: Ask, size: int = PAGE_SIZE) -> Page[CatalogueEntry]:
         ship = ask.parts.get("ship") or ask.query.get("ship")
         selection = Selection(ships=[ship] if ship else (), since=ask.time("since"), until=ask.time("until"))
         fetch = partial(self.catalogue.entries, selection, newest_first=True)
@@ -182,6 +183,6 @@ class Site(ABC):
         )
 
 
-def entry_record(entry: Entry) -> dict[str, Any]:
+def entry_record(entry: CatalogueEntry) -> dict[str, Any]:
     place = pick(entry, "id", "ship", "ship_name", "sender", "time", "latitude", "longitude")
     return place | pick(entry, "samples", "max_depth_m", "verdict", "good_to_m", "partial")

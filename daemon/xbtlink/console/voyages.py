@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from xbtcodecs.errors import XbtError
-from xbtcodecs.grids.section import grid_section
-from xbtlink.archive.catalogue import Catalogue, Entry
+from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
 from xbtlink.archive.selection import Selection
 from xbtlink.console.charts.section import Bands, draw_section
+from xbtlink.section import grid_section
 
 PAUSE = timedelta(days=3)
 MOST_DROPS = 400
@@ -20,7 +20,7 @@ MOST_SAMPLES = 40_000  # reading them is most of the page's time
 
 @dataclass(frozen=True)
 class Voyage:
-    drops: list[Entry]  # the newest first
+    drops: list[CatalogueEntry]  # the newest first
     earlier: datetime | None  # the end of the voyage before
     drawn: int
     bands: Bands | None

@@ -11,10 +11,9 @@ from datetime import datetime
 from xbtcodecs.probes import PROBES
 from xbtcodecs.profile import Finding, Flag, Profile, Verdict
 from xbtcodecs.times import parse_time
-from xbtlink.archive.catalogue import Entry
+from xbtlink.archive.catalogue import CatalogueEntry
 from xbtlink.qc import is_test_probe
 from xbtlink.qc.settings import Code
-from xbtlink.runtime.plurals import plural
 
 UNKNOWN = "unknown"
 _USUAL_DEPTH_M = 760
@@ -40,7 +39,7 @@ def depth_tone(good_to_m: float, probe_code: int | None) -> str:
     return "good" if good_to_m >= _DEEP_ENOUGH * full_depth_m(probe_code) else "caution"
 
 
-def short_verdict(entry: Entry) -> Words:
+def short_verdict(entry: CatalogueEntry) -> Words:
     if entry.verdict == Verdict.DROP_AGAIN:
         return Words("bad", "Failed")
     if entry.verdict == Verdict.GOOD_TO_DEPTH and entry.good_to_m is not None:
@@ -109,7 +108,3 @@ def _angle(degrees: float, sides: str) -> str:
 
 def megabytes(size_mb: float) -> str:
     return f"{size_mb / 1000:,.1f} GB" if size_mb >= 1000 else f"{size_mb:.0f} MB"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {plural(count, one, many)}"

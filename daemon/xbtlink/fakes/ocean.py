@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 
 from xbtcodecs import probes
+from xbtcodecs.arrays import Floats
 from xbtcodecs.earth import wrapped
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Profile
 
 ProbeFault = Literal["wire_break", "hit_bottom", "insulation", "noise"]

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from xbtcodecs import probes
-from xbtcodecs.files import csiro_lines
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
+from xbtcodecs.files.csiro import lines as csiro_lines
 from xbtcodecs.profile import Profile
 from xbtlink.fakes.gps import FakeGps
 from xbtlink.fakes.loopback import Loopback

@@ -8,7 +8,7 @@ from xbtlink.fakes.argos_service import Heard, ds_text, over_the_air
 from xbtlink.fakes.gateway import gateway_mail
 from xbtlink.fakes.modem import Session
 from xbtlink.runtime.clock import Clock
-from xbtlink.shore.inbox import Raw
+from xbtlink.shore.store.rows import Raw
 
 Link = Literal["iridium", "argos"]
 

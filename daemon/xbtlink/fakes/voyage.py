@@ -22,9 +22,9 @@ from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.settings import check
 from xbtlink.runtime.station import Station, open_station
 from xbtlink.runtime.supervision import running
-from xbtlink.ship import outbox
 from xbtlink.ship.daemon import Ship, open_ship
 from xbtlink.ship.settings import ShipSettings
+from xbtlink.ship.store import outbox
 from xbtlink.shore.daemon import Shore, open_shore
 from xbtlink.shore.settings import ShoreSettings
 
@@ -62,7 +62,7 @@ class Crossing:
     """What became of one drop."""
 
     aboard: Profile
-    sent: outbox.Entry
+    sent: outbox.OutboxEntry
     ashore: Profile | None
     file: Path  # ashore if it got there, or else aboard
 
@@ -119,16 +119,16 @@ class Voyage:
         while not ((heard := self.ship.navigation.gps_time()) and abs(heard - self.clock.now()) < _MINUTE):
             await asyncio.sleep(0.005)
 
-    def _newest(self) -> outbox.Entry | None:
+    def _newest(self) -> outbox.OutboxEntry | None:
         return next(iter(self.ship.outbox.entries(limit=1)), None)
 
-    def _settled_after(self, before: outbox.Entry | None) -> bool:
+    def _settled_after(self, before: outbox.OutboxEntry | None) -> bool:
         newest = self._newest()
         if newest is None or (before and newest.key == before.key):
             return False
         return newest.state is not outbox.State.WAITING
 
-    def _crossing(self, sent: outbox.Entry) -> Crossing:
+    def _crossing(self, sent: outbox.OutboxEntry) -> Crossing:
         archive = self.ship.archive
         entry = archive.catalogue.find(sent.key)
         assert entry is not None  # a drop is archived before it enters the outbox
@@ -138,7 +138,7 @@ class Voyage:
             ashore = archive.catalogue.load(entry.id)
         return Crossing(aboard, sent, ashore, archive.directory / next(iter(entry.files.values())))
 
-    def _find_ashore(self, sent: outbox.Entry) -> catalogue.Entry | None:
+    def _find_ashore(self, sent: outbox.OutboxEntry) -> catalogue.CatalogueEntry | None:
         if sent.message is None or sent.time is None:
             return None
         ashore = self.shore.archive.catalogue

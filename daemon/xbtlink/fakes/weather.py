@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 
 from xbtcodecs.earth import wrapped
 from xbtcodecs.nmea import write_sentence
+from xbtcodecs.notation.units import KNOT_M_S
 from xbtcodecs.profile import Profile
-from xbtcodecs.weather.sensors import KNOT_M_S
 from xbtlink.fakes import gps
 
 SPEED_M_S = 9.0

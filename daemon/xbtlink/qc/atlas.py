@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.earth import wrapped
 from xbtcodecs.errors import DataError
 from xbtcodecs.netcdf import classic, datasets
-from xbtcodecs.probes import Floats
 
 _AXES = ("depth", "lat", "lon")
 _MOST_AXIS_VALUES = 100_000

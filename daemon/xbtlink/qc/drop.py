@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 from xbtcodecs.profile import Finding, Flag, Profile
 from xbtlink.qc.atlas import Column
 from xbtlink.qc.settings import Code, Limits

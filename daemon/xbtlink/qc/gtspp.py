@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc import seas
 from xbtlink.qc.drop import Drop, runs

@@ -6,7 +6,7 @@ from xbtcodecs.profile import Finding, Flag, Profile, Quality, Verdict
 from xbtlink.qc.assessment import assess
 from xbtlink.qc.settings import Code
 from xbtlink.qc.verdict import fit_for_gts, is_test_probe
-from xbtlink.runtime.plurals import counted
+from xbtlink.runtime.wording import counted
 
 _MOST_OF_A_KIND = 3
 

@@ -16,6 +16,7 @@ from typing import Any, BinaryIO, Literal
 import aiofiles
 
 from xbtcodecs.errors import DataError
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.clock import Clock
 from xbtlink.runtime.health import Health
 from xbtlink.runtime.settings import CaptureSettings
@@ -37,7 +38,7 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Record:
+class CaptureRecord:
     time: datetime
     monotonic_s: float
     channel: str
@@ -101,9 +102,11 @@ class Capture:
             self._file_bytes += len(data)
         except OSError as error:
             self._path = None  # the file may end in half a line, so start another
-            self._health.raise_alarm("capture", f"Cannot write the capture: {error}", "Free some disk space.")
+            self._health.raise_alarm(
+                AlarmCode.CAPTURE, f"Cannot write the capture: {error}", "Free some disk space."
+            )
         else:
-            self._health.clear_alarm("capture")
+            self._health.clear_alarm(AlarmCode.CAPTURE)
 
     def _rotate(self) -> Path:
         """Make room for one more file, oldest out first, and name it. Numbers order files; clocks lie."""
@@ -137,7 +140,7 @@ def read_header(file: BinaryIO) -> Header:
     return Header(fields["role"], fields["context"])
 
 
-def read_records(file: BinaryIO) -> Iterator[Record | DataError]:
+def read_records(file: BinaryIO) -> Iterator[CaptureRecord | DataError]:
     """The records after the header, and an error for each damaged line.
 
     A last line that a power cut left unfinished is not an error.
@@ -145,7 +148,7 @@ def read_records(file: BinaryIO) -> Iterator[Record | DataError]:
     for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_BYTES), b""), start=2):
         try:
             fields = json.loads(line)
-            yield Record(
+            yield CaptureRecord(
                 datetime.fromtimestamp(fields["time"], UTC),
                 float(fields["monotonic"]),
                 str(fields["channel"]),

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from xbtcodecs.errors import DataError
 from xbtlink.runtime.errors import StoreError
 
 UNFINISHED_SUFFIX = ".unfinished"
-# How other programs name a file that they are still writing, which a watched folder leaves alone.
-STILL_BEING_WRITTEN = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
+MAX_FILE_BYTES = 256 << 20  # of a file that must be held in memory whole
 
 
 def sync_directory(directory: Path) -> None:
@@ -77,3 +77,8 @@ def is_held(state_dir: Path) -> bool:
     except BlockingIOError:
         return True
     return False
+
+
+def check_size(size_bytes: int) -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        raise DataError(f"over {MAX_FILE_BYTES >> 20} MiB, the most that is read from one file")

@@ -14,6 +14,7 @@ import structlog
 from pydantic import TypeAdapter, ValidationError
 
 from xbtcodecs.times import format_time
+from xbtlink.runtime.alarms import AnyCode
 from xbtlink.runtime.clock import Clock
 
 log = structlog.get_logger()
@@ -22,7 +23,7 @@ HEALTH_FILE = "health.json"
 
 
 @dataclass(frozen=True)
-class State:
+class PartState:
     name: str
     detail: str
     since: str
@@ -37,7 +38,7 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Snapshot:
-    states: dict[str, State]
+    states: dict[str, PartState]
     alarms: dict[str, Alarm]
     version: int = 1
 
@@ -48,7 +49,7 @@ SNAPSHOT = TypeAdapter(Snapshot)
 class Health:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._states: dict[str, State] = {}
+        self._states: dict[str, PartState] = {}
         self._alarms: dict[str, Alarm] = {}
         self._deadlines: dict[int, tuple[str, float]] = {}
         self._tickets = itertools.count()
@@ -57,18 +58,18 @@ class Health:
         """A change of `name` is logged; `detail` may change as often as it likes."""
         old = self._states.get(part)
         if old and old.name == name:
-            self._states[part] = State(name, detail, old.since)
+            self._states[part] = PartState(name, detail, old.since)
         else:
-            self._states[part] = State(name, detail, format_time(self._clock.now()))
+            self._states[part] = PartState(name, detail, format_time(self._clock.now()))
             log.info("state", part=part, state=name, detail=detail)
 
-    def raise_alarm(self, code: str, message: str, advice: str) -> None:
+    def raise_alarm(self, code: AnyCode, message: str, advice: str) -> None:
         old = self._alarms.get(code)
         self._alarms[code] = Alarm(message, advice, old.since if old else format_time(self._clock.now()))
         if old is None:
             log.error("alarm", code=code, **asdict(self._alarms[code]))
 
-    def clear_alarm(self, code: str) -> None:
+    def clear_alarm(self, code: AnyCode) -> None:
         if self._alarms.pop(code, None):
             log.info("alarm cleared", code=code)
 

@@ -7,6 +7,7 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.health import HEALTH_FILE, SNAPSHOT
 from xbtlink.runtime.station import Station
 
@@ -30,11 +31,10 @@ def check_disk(station: Station) -> None:
     for folder in folders:
         if (free_mb := shutil.disk_usage(folder).free / 1e6) < station.settings.min_free_mb:
             advice = "Free some space, but keep the archive and its state. Work resumes by itself."
-            station.health.raise_alarm(
-                "disk", f"Only {free_mb:.0f} MB is free on the disk of {folder}.", advice
-            )
+            message = f"Only {free_mb:.0f} MB is free on the disk of {folder}."
+            station.health.raise_alarm(AlarmCode.DISK, message, advice)
             return
-    station.health.clear_alarm("disk")
+    station.health.clear_alarm(AlarmCode.DISK)
 
 
 def save_health(station: Station) -> bool:

@@ -59,6 +59,10 @@ class MqttSettings(Section):
         return self.host, self.port or (8883 if self.security == "tls" else 1883)
 
 
+class PublisherSettings(MqttSettings):
+    version: Literal["5", "3.1.1"] = "5"
+
+
 @asynccontextmanager
 async def connect(
     settings: MqttSettings, *, max_payload_bytes: int = _READ_BYTES, **options: Any
@@ -81,6 +85,8 @@ async def connect(
         "timeout": settings.timeout_s,
         "logger": _silent,
     }
+    if isinstance(settings, PublisherSettings) and settings.version == "5":
+        defaults["protocol"] = aiomqtt.ProtocolVersion.V5
     client = aiomqtt.Client(*settings.address, **defaults | options)
     client._client.manual_ack_set(True)
     _limit_packets(client._client, max_payload_bytes + _MOST_HEADER_BYTES)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import structlog
 
 from xbtcodecs.errors import XbtError
+from xbtlink.runtime.alarms import AlarmCode, AnyCode
 from xbtlink.runtime.errors import ConfigError, DeviceError
 from xbtlink.runtime.housekeeping import keep_house, notify_systemd, save_health
 from xbtlink.runtime.station import Station
@@ -31,7 +32,7 @@ class Stage:
     The stage's alarm has its name. It clears after two steady minutes, or when the stage clears it.
     """
 
-    name: str
+    name: AnyCode
     run: Callable[[], Awaitable[None]]
     advice: str = "If this goes on, send the log to your technician."
     max_retry_after_s: float = LASTING_RETRY_AFTER_S
@@ -94,8 +95,11 @@ async def running(station: Station, stages: Iterable[Stage]) -> AsyncIterator[No
     """Keep the stages going for as long as the block lasts."""
     tasks: list[asyncio.Task[None]] = []
     own = (
-        Stage("capture", station.capture.run),
-        Stage("housekeeping", lambda: keep_house(station, lambda: not any(task.done() for task in tasks))),
+        Stage(AlarmCode.CAPTURE, station.capture.run),
+        Stage(
+            AlarmCode.HOUSEKEEPING,
+            lambda: keep_house(station, lambda: not any(task.done() for task in tasks)),
+        ),
     )
     with structlog.contextvars.bound_contextvars(role=station.settings.role):
         tasks += [

@@ -1,4 +1,4 @@
-"""Blocking network calls, off the event loop."""
+"""Calls that may hang, off the event loop."""
 
 import asyncio
 import threading
@@ -11,6 +11,10 @@ R = TypeVar("R")
 
 async def in_thread(function: Callable[..., R], *arguments: object) -> R:
     """Unlike `asyncio.to_thread`, this does not hold up the program's exit while a connection hangs."""
+    return await asyncio.wrap_future(start_thread(function, *arguments))
+
+
+def start_thread(function: Callable[..., R], *arguments: object) -> Future[R]:
     result: Future[R] = Future()
 
     def call() -> None:
@@ -21,4 +25,4 @@ async def in_thread(function: Callable[..., R], *arguments: object) -> R:
                 result.set_exception(error)
 
     threading.Thread(target=call, daemon=True).start()
-    return await asyncio.wrap_future(result)
+    return result

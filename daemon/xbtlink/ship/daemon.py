@@ -11,25 +11,27 @@ import structlog
 from xbtcodecs.errors import DataError
 from xbtcodecs.profile import Profile
 from xbtlink.archive.archive import Archive
+from xbtlink.runtime.alarms import AlarmCode
+from xbtlink.runtime.database import Database
 from xbtlink.runtime.station import Station
-from xbtlink.runtime.store import Database
 from xbtlink.runtime.supervision import Stage
-from xbtlink.ship import folder, handover
-from xbtlink.ship.acquire import Acquirer
-from xbtlink.ship.changes import Changes
-from xbtlink.ship.drivers import argos, broker, gps, iridium, recorder, sensors
-from xbtlink.ship.heartbeat import Pulse
-from xbtlink.ship.jobs import to_fields
-from xbtlink.ship.journal import Journal
-from xbtlink.ship.links.argos import ArgosLink
-from xbtlink.ship.links.broadband import BroadbandLink
-from xbtlink.ship.links.dispatch import Dispatch
-from xbtlink.ship.links.iridium import IridiumLink
+from xbtlink.runtime.wakeup import Wakeup
+from xbtlink.ship import pipeline
+from xbtlink.ship.acquire import folder, gps, recorder, sensors
+from xbtlink.ship.acquire.serial import Acquirer
+from xbtlink.ship.drivers import argos, iridium
 from xbtlink.ship.navigation import Navigation
-from xbtlink.ship.outbox import Outbox
 from xbtlink.ship.recording import Recording, to_profile
 from xbtlink.ship.settings import ShipSettings
-from xbtlink.ship.state import open_state
+from xbtlink.ship.store.database import open_state
+from xbtlink.ship.store.jobs import to_fields
+from xbtlink.ship.store.journal import Journal
+from xbtlink.ship.store.outbox import Outbox
+from xbtlink.ship.transmit import broadband
+from xbtlink.ship.transmit.argos import ArgosLink
+from xbtlink.ship.transmit.dispatch import Dispatch
+from xbtlink.ship.transmit.heartbeat import HeartbeatSender
+from xbtlink.ship.transmit.iridium import IridiumLink
 from xbtlink.weather import watch
 
 log = structlog.get_logger()
@@ -48,30 +50,32 @@ class Ship:
         self.settings = settings
         self.archive = archive
         self.outbox = Outbox(database)
-        self.changes = Changes()  # announced when a drop is archived or sent
+        self.wakeup = Wakeup()  # when a drop is archived or sent
         self.navigation = Navigation(station.clock, settings.max_fix_age_s)
         self.weather = sensors.keep_watch(settings, station.clock, self.navigation)
         self.iridium: IridiumLink | None = None
         self._launched: Recording | None = None
         self._journal = Journal(database)
-        self._handover = handover.Handover(station, settings, database, self._journal, archive, self.changes)
-        self._dispatch = Dispatch(station, self.outbox, self.navigation, self.changes)
+        self._pipeline = pipeline.Pipeline(station, settings, database, self._journal, archive, self.wakeup)
+        self._dispatch = Dispatch(station, self.outbox, self.navigation, self.wakeup)
         self._acquirer = Acquirer(
             settings.recorder, self.navigation, station.clock, station.health, self._launch, self.weather
         )
         self.stages = [
-            Stage("journal", self._handover.keep_journal),
-            Stage("archive", self._handover.archive_drops),
+            Stage(AlarmCode.JOURNAL, self._pipeline.keep_journal),
+            Stage(AlarmCode.ARCHIVE, self._pipeline.archive_drops),
             self._recorder(),
             *self._instruments(),
             *self._links(),
         ]
         if settings.heartbeat:
             call_sign, every_h = settings.ship.call_sign, settings.heartbeat.every_h
-            pulse = Pulse(station, call_sign, every_h, self.outbox, self.navigation, self.queue_message)
-            self.stages.append(pulse.stage)
+            sender = HeartbeatSender(
+                station, call_sign, every_h, self.outbox, self.navigation, self.queue_message
+            )
+            self.stages.append(sender.stage)
         station.capture.context.update(replay_context(settings))
-        station.capture.record(handover.CHANNEL, "in", b"", event="start", cut=self._journal.was_cut)
+        station.capture.record(pipeline.CHANNEL, "in", b"", event="start", cut=self._journal.was_cut)
         if self._journal.was_cut:
             self._acquirer.cut()
 
@@ -98,29 +102,29 @@ class Ship:
                 f"{key} has {len(message)} bytes: the link carries 1 to {self.settings.link_bytes}"
             )
         await asyncio.to_thread(self.outbox.add_message, key, message)
-        self.changes.announce()
+        self.wakeup.wake_all()
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something to be true of the archive or the outbox."""
-        with self.changes.listen() as changed:
+        with self.wakeup.listen() as changed:
             while not condition():
                 await changed.wait()
                 changed.clear()
 
     def close(self) -> None:
-        self._handover.close()
+        self._pipeline.close()
         if self.weather:
             self.weather.close(WEATHER_STOP_S)
 
     def _recorder(self) -> Stage:
         station, settings = self.station, self.settings.recorder
         if settings.port is None:
-            watcher = folder.Folder(
-                station, settings, self._journal, self.navigation, self.weather, self._handover.ready
+            watcher = folder.FolderReader(
+                station, settings, self._journal, self.navigation, self.weather, self._pipeline.ready
             )
             return Stage(recorder.CHANNEL, watcher.run, folder.ADVICE)
         record = partial(
-            recorder.record, station, settings.port, settings.baud, self._acquirer, self._handover.save_now
+            recorder.record, station, settings.port, settings.baud, self._acquirer, self._pipeline.save_now
         )
         return Stage(recorder.CHANNEL, record, recorder.ADVICE, max_retry_after_s=RECORDER_RETRY_S)
 
@@ -138,8 +142,8 @@ class Ship:
 
     def _links(self) -> Iterator[Stage]:
         if self.settings.mqtt:
-            broadband = BroadbandLink(self._dispatch, self.settings.mqtt, self.settings.ship.call_sign)
-            yield Stage(broker.CHANNEL, broadband.run, broker.ADVICE)
+            link = broadband.BroadbandLink(self._dispatch, self.settings.mqtt, self.settings.ship.call_sign)
+            yield Stage(broadband.CHANNEL, link.run, broadband.ADVICE)
         if self.settings.iridium:
             self.iridium = IridiumLink(self._dispatch, self.settings.iridium)
             yield Stage(iridium.CHANNEL, self.iridium.run, iridium.ADVICE)
@@ -152,10 +156,10 @@ class Ship:
         else:
             recording.key, recording.number = f"drop {secrets.token_hex(8)}", self._journal.next_number()
             notes = to_fields(recording, "key", "number", "time", "gps_time")
-            self.station.capture.record(handover.CHANNEL, "in", b"", event="launch", **notes)
+            self.station.capture.record(pipeline.CHANNEL, "in", b"", event="launch", **notes)
         self._launched = recording
         self._journal.follow(recording)
-        self._handover.save_now.set()
+        self._pipeline.save_now.set()
 
 
 def replay_context(settings: ShipSettings) -> dict[str, object]:

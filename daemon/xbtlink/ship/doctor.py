@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from contextlib import suppress
 
 from xbtcodecs import nmea
 from xbtcodecs.errors import DataError
@@ -12,21 +12,16 @@ from xbtlink.runtime.checkup import Result, attempt
 from xbtlink.runtime.clock import Clock, SystemClock
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.health import Health
-from xbtlink.ship import folder
-from xbtlink.ship.acquire import REFUSALS_BEFORE_ALARM, Acquirer
-from xbtlink.ship.drivers import argos, broker, gps, iridium, recorder
-from xbtlink.ship.drivers.port import Port, open_port
-from xbtlink.ship.lines import LineSplitter
+from xbtlink.runtime.mqtt import connect
+from xbtlink.ship import settings as tables
+from xbtlink.ship.acquire import folder, gps, recorder
+from xbtlink.ship.acquire.serial import REFUSALS_BEFORE_ALARM, Acquirer
+from xbtlink.ship.drivers import argos, iridium
+from xbtlink.ship.drivers.lines import LineSplitter
+from xbtlink.ship.drivers.port import open_port
 from xbtlink.ship.navigation import Navigation
-from xbtlink.ship.settings import (
-    ArgosSettings,
-    BrokerSettings,
-    GpsSettings,
-    IridiumSettings,
-    RecorderSettings,
-    SensorSettings,
-    ShipSettings,
-)
+from xbtlink.ship.settings import ShipSettings
+from xbtlink.ship.transmit import broadband
 from xbtlink.weather import watch
 
 LISTEN_S = 10
@@ -50,20 +45,16 @@ async def check(settings: ShipSettings, clock: Clock | None = None) -> AsyncIter
     if settings.argos:
         yield await attempt(argos.CHANNEL, _argos(settings.argos, clock), argos.ADVICE)
     if settings.mqtt:
-        yield await attempt(broker.CHANNEL, _broker(settings.mqtt), broker.ADVICE)
+        yield await attempt(broadband.CHANNEL, _broker(settings.mqtt), broadband.ADVICE)
     if not (settings.iridium or settings.argos or settings.mqtt):
         advice = "Add an [iridium], [argos] or [mqtt] table to the configuration."
         yield Result("link", False, "there is none, so drops are archived and wait", advice)
 
 
-def _open(name: str, baud: int, clock: Clock) -> AbstractAsyncContextManager[Port]:
-    return open_port(name, baud, clock, lambda *_: None)
-
-
 async def _listen(name: str, baud: int, clock: Clock, limit_s: float, hear: Callable[[bytes], object]) -> int:
     """Pass on each line until `hear` returns something true or the time is up. Gives the number of lines."""
     splitter, count = LineSplitter(), 0
-    async with _open(name, baud, clock) as port:
+    async with open_port(name, baud, clock) as port:
         deadline_s = clock.monotonic() + limit_s
         while (left_s := deadline_s - clock.monotonic()) > 0:
             lines = splitter.feed(await port.read_lines(left_s))
@@ -73,7 +64,7 @@ async def _listen(name: str, baud: int, clock: Clock, limit_s: float, hear: Call
     return count
 
 
-async def _recorder(settings: RecorderSettings, clock: Clock) -> str:
+async def _recorder(settings: tables.RecorderSettings, clock: Clock) -> str:
     if settings.folder:
         files = await asyncio.to_thread(folder.list_files, settings.folder, settings.pattern)
         return f"{settings.folder} can be read; files that match: {len(files)}"
@@ -88,7 +79,7 @@ async def _recorder(settings: RecorderSettings, clock: Clock) -> str:
     return f"{settings.port} is open" + ("" if lines else " and silent; only a test probe can prove the rest")
 
 
-async def _gps(settings: GpsSettings, clock: Clock) -> str:
+async def _gps(settings: tables.GpsSettings, clock: Clock) -> str:
     navigation = Navigation(clock, settings.max_fix_age_s)
     lines = await _listen(
         settings.port,
@@ -110,7 +101,7 @@ async def _gps(settings: GpsSettings, clock: Clock) -> str:
     return f"{abs(fix.latitude):.4f}° {north}, {abs(fix.longitude):.4f}° {east} at {format_time(time)}"
 
 
-async def _weather(settings: SensorSettings, name: str, baud: int, clock: Clock) -> str:
+async def _weather(settings: tables.SensorSettings, name: str, baud: int, clock: Clock) -> str:
     heard: set[str] = set()
 
     def hear(line: bytes) -> None:
@@ -124,8 +115,8 @@ async def _weather(settings: SensorSettings, name: str, baud: int, clock: Clock)
     return f"readings in {', '.join(sorted(heard))}"
 
 
-async def _iridium(settings: IridiumSettings, clock: Clock) -> str:
-    async with _open(settings.port, settings.baud, clock) as port:
+async def _iridium(settings: tables.IridiumSettings, clock: Clock) -> str:
+    async with open_port(settings.port, settings.baud, clock) as port:
         modem = iridium.Modem(port, clock)
         await modem.start()
         name = f"IMEI {modem.imei or 'unknown'}"
@@ -137,12 +128,12 @@ async def _iridium(settings: IridiumSettings, clock: Clock) -> str:
     raise DeviceError(f"{name} answers, but its signal is {bars} of 5", advice=SKY)
 
 
-async def _broker(settings: BrokerSettings) -> str:
-    async with broker.open_broker(settings):
+async def _broker(settings: tables.BrokerSettings) -> str:
+    async with connect(settings):
         return f"{settings.host} accepts the connection"
 
 
-async def _argos(settings: ArgosSettings, clock: Clock) -> str:
-    async with _open(settings.port, settings.baud, clock) as port:
+async def _argos(settings: tables.ArgosSettings, clock: Clock) -> str:
+    async with open_port(settings.port, settings.baud, clock) as port:
         await argos.Transmitter(port, clock).ping()
     return f"the transmitter on {settings.port} answers"

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xbtcodecs import probes
-from xbtcodecs.files import csiro_lines
-from xbtcodecs.files.csiro_lines import Header, Sample
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
+from xbtcodecs.files.csiro import lines as csiro_lines
+from xbtcodecs.files.csiro.lines import Header, Sample
 from xbtcodecs.profile import Flag, Profile
 from xbtlink.ship.settings import ShipSettings
 from xbtlink.weather.underway import Moment

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from xbtcodecs.errors import DataError
 from xbtlink.archive.catalogue import Catalogue
-from xbtlink.ship.jobs import Release
-from xbtlink.ship.journal import Journal
-from xbtlink.ship.outbox import Entry, Outbox, State
-from xbtlink.ship.prepare import lacking
-from xbtlink.ship.state import open_state
+from xbtlink.ship.process import lacking
+from xbtlink.ship.store.database import open_state
+from xbtlink.ship.store.jobs import Release
+from xbtlink.ship.store.journal import Journal
+from xbtlink.ship.store.outbox import Outbox, OutboxEntry, State
 
 
 def release(
@@ -46,7 +46,7 @@ def keep(state_dir: Path, entry_id: int) -> None:
         outbox.mark_kept(_unsent(outbox, entry_id).id)
 
 
-def _unsent(outbox: Outbox, entry_id: int) -> Entry:
+def _unsent(outbox: Outbox, entry_id: int) -> OutboxEntry:
     if (entry := outbox.entry(entry_id)) is None:
         raise DataError(f"outbox entry {entry_id}: there is none; see `xbtlink outbox list`")
     if entry.state not in (State.HELD, State.KEPT):

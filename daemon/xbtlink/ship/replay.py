@@ -4,26 +4,27 @@ import hashlib
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import structlog
 from pydantic import ValidationError
 
 from xbtcodecs.errors import DataError
 from xbtlink.archive.archive import Archive
-from xbtlink.runtime.capture import Record
+from xbtlink.runtime.capture import CaptureRecord
 from xbtlink.runtime.clock import ManualClock
+from xbtlink.runtime.closing import Closing
 from xbtlink.runtime.health import Health
-from xbtlink.ship import folder, handover
-from xbtlink.ship.acquire import Acquirer
-from xbtlink.ship.drivers import gps, recorder, sensors
-from xbtlink.ship.finding import found, read_drops
-from xbtlink.ship.jobs import Found, Job, Release, from_fields, to_fields
-from xbtlink.ship.lines import LineSplitter
+from xbtlink.ship import pipeline
+from xbtlink.ship.acquire import folder, gps, recorder, sensors
+from xbtlink.ship.acquire.files import file_drop, read_drops
+from xbtlink.ship.acquire.serial import Acquirer
+from xbtlink.ship.drivers.lines import LineSplitter
 from xbtlink.ship.navigation import Navigation
-from xbtlink.ship.prepare import archive_drop
+from xbtlink.ship.process import archive_drop
 from xbtlink.ship.recording import Recording
 from xbtlink.ship.settings import ShipSettings
+from xbtlink.ship.store.jobs import FileDrop, Job, Release, from_fields, to_fields
 from xbtlink.weather import watch
 
 log = structlog.get_logger()
@@ -32,7 +33,7 @@ log = structlog.get_logger()
 _ROUNDING = timedelta(seconds=2)
 
 
-class ShipReplay:
+class ShipReplay(Closing):
     def __init__(self, archive_dir: Path, context: Mapping[str, Any]) -> None:
         try:
             self._settings = _settings(archive_dir, context)
@@ -44,19 +45,16 @@ class ShipReplay:
         self._last_number = 0
         self._start()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         self._archive.close()
 
     @property
     def archived(self) -> int:
         return len(self._keys)
 
-    def feed(self, record: Record) -> None:
+    def feed(self, record: CaptureRecord) -> None:
         event = record.notes.get("event")
-        if record.channel == handover.CHANNEL:
+        if record.channel == pipeline.CHANNEL:
             try:
                 self._follow(event, record.notes)
             except (KeyError, TypeError, AttributeError) as error:
@@ -126,14 +124,14 @@ class ShipReplay:
             if self._archive.catalogue.find(release.key):
                 self._put(release)
 
-    def _take_file(self, record: Record) -> None:
+    def _take_file(self, record: CaptureRecord) -> None:
         name, number = str(record.notes.get("name")), record.notes.get("number")
         if not isinstance(number, int):
             raise DataError("the record of a file has no drop number")
         profiles, _ = read_drops(record.data, self._navigation.time() or record.time)
         for index, profile in enumerate(profiles):
-            drop = found(profile, name, number + index, self._navigation, self._weather)
-            self._put(Found(**from_fields(to_fields(drop))))  # rounded as the journal rounds it
+            drop = file_drop(profile, name, number + index, self._navigation, self._weather)
+            self._put(FileDrop(**from_fields(to_fields(drop))))  # rounded as the journal rounds it
 
     def _archive_ended(self) -> None:
         while self._recordings and self._recordings[0].ended:

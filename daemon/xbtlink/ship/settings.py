@@ -12,7 +12,7 @@ from xbtcodecs.packets import argos
 from xbtcodecs.packets.iridium import HEADER, MAX_MESSAGE_BYTES, MAX_PACKET_BYTES
 from xbtcodecs.probes import find_probe
 from xbtlink.qc import QcSettings
-from xbtlink.runtime.mqtt import MqttSettings
+from xbtlink.runtime.mqtt import PublisherSettings
 from xbtlink.runtime.settings import ConfigPath, Section, StationSettings
 from xbtlink.weather.settings import WeatherSettings
 
@@ -133,9 +133,8 @@ class ArgosSettings(Section):
         return max(math.ceil(round(self.air_time_s / (argos.PACKETS * self.period_s), 6)), 1)
 
 
-class BrokerSettings(MqttSettings):
+class BrokerSettings(PublisherSettings):
     topic: str = Field(default="xbtlink/{call_sign}/mo", min_length=1, max_length=1000)
-    version: Literal["5", "3.1.1"] = "5"
 
     @field_validator("topic")
     @classmethod

@@ -1,1 +1,1 @@
-"""The shore station: receivers, the inbox, reassembly and filing."""
+"""The shore station: receive, reassemble, process and publish."""

@@ -9,22 +9,22 @@ import time
 from array import array
 from collections.abc import Iterator
 from contextlib import ExitStack
-from datetime import datetime
-from typing import Self
+from datetime import datetime, timedelta
 
 from xbtlink.archive.archive import Archive
+from xbtlink.runtime.closing import Closing
 from xbtlink.runtime.disk import exclusive
 from xbtlink.runtime.errors import StoreError
-from xbtlink.shore import queries
-from xbtlink.shore.inbox import Inbox, Raw
-from xbtlink.shore.pipeline import BATCH_BYTES, BATCH_RAWS, Pipeline
+from xbtlink.shore.pipeline import Pipeline
 from xbtlink.shore.settings import ShoreSettings
+from xbtlink.shore.store.inbox import BATCH_BYTES, BATCH_RAWS, Inbox
+from xbtlink.shore.store.rows import Outcome, Raw
 
 _LOOK_EVERY_S = 0.1
 _DAEMON_STALLED_AFTER_S = 120
 
 
-class Batch:
+class Batch(Closing):
     def __init__(self, settings: ShoreSettings) -> None:
         self._settings = settings
         self._held: list[tuple[Raw, datetime]] = []
@@ -35,12 +35,9 @@ class Batch:
             self.inbox = self._stack.enter_context(Inbox(settings.state_path))
             self._take_over()
             self._stack = self._stack.pop_all()
-        self.last_earlier_raw_id: int = self.inbox.query("SELECT coalesce(max(id), 0) FROM raw")[0][0]
+        self.last_earlier_raw_id = self.inbox.last_raw_id()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         self._stack.close()
 
     @property
@@ -63,14 +60,14 @@ class Batch:
     def finish(self, now: datetime, *, sent_before: datetime | None = None) -> None:
         """No more is coming, so stop doubting joins, and file as partial what was sent before that time."""
         self.settle(now)
-        with self.inbox.transaction() as connection:
-            connection.execute(
-                "UPDATE message SET due = 0 WHERE due > 0"
-                " AND (missing IS NULL OR coalesce(time, received) < ?) AND (? OR NOT"
-                " (SELECT live FROM delivery JOIN raw ON raw.id = raw_id WHERE delivery.id = message.id))",
-                (sent_before.timestamp() if sent_before else None, not self.beside_daemon),
-            )
+        self.inbox.messages.stop_waiting(sent_before, live_too=not self.beside_daemon)
         self.drain(now)
+
+    def finish_overdue(self, now: datetime) -> None:
+        """Old files bring their own time: a message has waited as long as the deliveries after it show."""
+        self.settle(now)
+        wait = timedelta(hours=self._settings.partial_after_h)
+        self.finish(now, sent_before=self.inbox.outcomes.last_sent(now) - wait)
 
     def drain(self, now: datetime) -> None:
         for _ in self.steps(now):
@@ -78,7 +75,7 @@ class Batch:
 
     def steps_left(self) -> int:
         """About how many `steps` there will be."""
-        return math.ceil(int(self.inbox.query("SELECT count(*) FROM unsorted")[0][0]) / BATCH_RAWS)
+        return math.ceil(self.inbox.count_unread() / BATCH_RAWS)
 
     def steps(self, now: datetime) -> Iterator[None]:
         """`drain`, for a caller that shows progress."""
@@ -88,8 +85,7 @@ class Batch:
                 pipeline.step(now)
                 yield
                 continue
-            sql = "SELECT (SELECT count(*) FROM unsorted), (SELECT count(*) FROM message WHERE due NOTNULL)"
-            if (left := tuple(self.inbox.query(sql)[0])) != backlog:
+            if (left := (self.inbox.count_unread(), self.inbox.messages.count_unfiled())) != backlog:
                 backlog, since_s = left, time.monotonic()
             elif time.monotonic() - since_s > _DAEMON_STALLED_AFTER_S:
                 raise StoreError(
@@ -98,11 +94,11 @@ class Batch:
                 )
             time.sleep(_LOOK_EVERY_S)
 
-    def outcomes(self) -> Iterator[queries.Outcome]:
+    def outcomes(self) -> Iterator[Outcome]:
         """What has become of everything that was added, in order."""
         ids = sorted(set(self._raw_ids))
         for start in range(0, len(ids), BATCH_RAWS):
-            yield from queries.outcomes_of_raws(self.inbox, ids[start : start + BATCH_RAWS])
+            yield from self.inbox.outcomes.of_raws(ids[start : start + BATCH_RAWS])
 
     def _store(self) -> None:
         with self.inbox.transaction():

@@ -5,52 +5,45 @@ import errno
 import secrets
 from collections.abc import AsyncIterator
 
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.checkup import Result, attempt
 from xbtlink.runtime.disk import is_held
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.mqtt import MqttSettings, connect
 from xbtlink.runtime.threads import in_thread
+from xbtlink.shore import settings as tables
 from xbtlink.shore.daemon import RECEIVERS
-from xbtlink.shore.files import find_files
-from xbtlink.shore.receivers.imap import MAX_LITERAL_BYTES
-from xbtlink.shore.receivers.imap_session import ImapSession
-from xbtlink.shore.receivers.mqtt import subscribe
-from xbtlink.shore.settings import (
-    DirectIpSettings,
-    FolderSettings,
-    ImapSettings,
-    ReceiverSettings,
-    ShoreSettings,
-    SubscriberSettings,
-)
+from xbtlink.shore.receive.files import find_files
+from xbtlink.shore.receive.imap import MAX_LITERAL_BYTES
+from xbtlink.shore.receive.imap_session import ImapSession
+from xbtlink.shore.receive.mqtt import subscribe
+from xbtlink.shore.settings import ShoreSettings
 
 
 async def check(settings: ShoreSettings) -> AsyncIterator[Result]:
     if not settings.receivers:
-        yield Result(
-            "receivers", False, "none", "Add an [[imap]], [[mqtt]], [[directip]] or [[folder]] table."
-        )
+        advice = "Add an [[imap]], [[mqtt]], [[directip]] or [[folder]] table."
+        yield Result("receivers", False, "none", advice)
     for name, table in settings.receivers.items():
         yield await attempt(name, _try(table, is_held(settings.state_path)), RECEIVERS[type(table)].advice)
     if settings.publish:
-        yield await attempt(
-            "wis2", _broker(settings.publish.broker), "Check the broker and [publish.broker]."
-        )
+        advice = "Check the broker and [publish.broker]."
+        yield await attempt(AlarmCode.WIS2, _broker(settings.publish.broker), advice)
 
 
-async def _try(table: ReceiverSettings, daemon_runs: bool) -> str:
+async def _try(table: tables.ReceiverSettings, daemon_runs: bool) -> str:
     match table:
-        case ImapSettings():
+        case tables.ImapSettings():
             return await in_thread(_imap, table)
-        case SubscriberSettings():
+        case tables.SubscriberSettings():
             return await _mqtt(table)
-        case DirectIpSettings():
+        case tables.DirectIpSettings():
             return await _directip(table, daemon_runs)
-        case FolderSettings():
+        case tables.FolderSettings():
             return await in_thread(_folder, table)
 
 
-def _imap(settings: ImapSettings) -> str:
+def _imap(settings: tables.ImapSettings) -> str:
     session = ImapSession(settings, lambda *_: None, MAX_LITERAL_BYTES)
     try:
         session.open()
@@ -66,11 +59,11 @@ def _identifier(settings: MqttSettings) -> str:
 
 
 async def _broker(settings: MqttSettings) -> str:
-    async with connect(settings, identifier=_identifier(settings), clean_session=True):
+    async with connect(settings, identifier=_identifier(settings)):
         return f"connected to {settings.host}"
 
 
-async def _mqtt(settings: SubscriberSettings) -> str:
+async def _mqtt(settings: tables.SubscriberSettings) -> str:
     async with connect(settings, identifier=_identifier(settings), clean_session=True) as client:
         # A shared subscription would draw messages away from the stations.
         topics = [
@@ -80,7 +73,7 @@ async def _mqtt(settings: SubscriberSettings) -> str:
     return f"subscribed to {settings.place}"
 
 
-async def _directip(settings: DirectIpSettings, daemon_runs: bool) -> str:
+async def _directip(settings: tables.DirectIpSettings, daemon_runs: bool) -> str:
     try:
         (await asyncio.start_server(lambda _, writer: writer.close(), settings.host, settings.port)).close()
     except OSError as error:
@@ -90,7 +83,7 @@ async def _directip(settings: DirectIpSettings, daemon_runs: bool) -> str:
     return f"can listen on {settings.place}, for {', '.join(map(str, settings.allow))}"
 
 
-def _folder(settings: FolderSettings) -> str:
+def _folder(settings: tables.FolderSettings) -> str:
     if not settings.directory.is_dir():
         raise DeviceError(f"{settings.directory} is not a folder")
     found = list(find_files(settings.directory))

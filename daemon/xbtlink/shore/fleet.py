@@ -6,19 +6,19 @@ It is all worked out from the inbox and the catalogue, so it holds whether or no
 import asyncio
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from xbtcodecs.heartbeat import Heartbeat, Trouble
 from xbtcodecs.times import format_time
-from xbtlink.archive.catalogue import Catalogue, Entry
+from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
 from xbtlink.archive.naming import safe_name
+from xbtlink.runtime.alarms import AlarmCode, Instance
 from xbtlink.runtime.health import Alarm
 from xbtlink.runtime.station import Station
-from xbtlink.shore import heartbeats, queries
-from xbtlink.shore.inbox import Inbox
+from xbtlink.shore.reassemble import heartbeats
 from xbtlink.shore.settings import ShoreSettings
+from xbtlink.shore.store.inbox import Inbox
 
-SILENCE = "silent:"  # and the ship, as an alarm's code
 TWO_HEARTBEATS_H = 50
 LOOK_EVERY_S = 60
 
@@ -36,14 +36,12 @@ TROUBLES = {
     Trouble.OTHER: "Some other alarm is up",
 }
 
-_AT = "min(coalesce(time, received), received)"  # a wrong date must not vouch for a ship for years
-
 
 @dataclass(frozen=True)
 class Vessel:
     ship: str
     drops: int
-    last_drop: Entry | None
+    last_drop: CatalogueEntry | None
     last_contact: datetime | None = None  # any session, even an empty one
     heartbeat: Heartbeat | None = None
     heartbeat_at: datetime | None = None
@@ -72,7 +70,7 @@ class Fleet:
         summaries = {one.ship: one for one in self._catalogue.ships()}
         sightings = [(at, sender, ship) for ship, (at, sender, _) in self._beats.items()]
         for ship, summary in summaries.items():
-            for one in queries.deliveries_of(self._inbox, summary.last.key):
+            for one in self._inbox.outcomes.of_key(summary.last.key):
                 sightings.append((min(one.time or one.received, one.received), one.sender or "", ship))
         # A modem can be moved, so a sender belongs to the ship that used it last.
         owners = {sender: sign.upper() for sender, sign in self._settings.call_signs.items()}
@@ -94,24 +92,18 @@ class Fleet:
         while True:
             alarms = silences(await asyncio.to_thread(self.vessels, station.clock.now()))
             for code in station.health.snapshot().alarms:
-                if code.startswith(SILENCE) and code not in alarms:
-                    station.health.clear_alarm(code)
+                if code.startswith(AlarmCode.SILENT) and code not in alarms:
+                    station.health.clear_alarm(Instance(code))
             for code, alarm in alarms.items():
-                station.health.raise_alarm(code, alarm.message, alarm.advice)
+                station.health.raise_alarm(Instance(code), alarm.message, alarm.advice)
             await station.clock.sleep(LOOK_EVERY_S)
 
     def _catch_up(self) -> None:
-        span = (self._read_to, self._inbox.query("SELECT coalesce(max(id), 0) FROM delivery")[0][0])
-        new = "FROM delivery NOT INDEXED WHERE id > ? AND id <= ?"
-        for sender, at_s in self._inbox.query(f"SELECT sender, max({_AT}) {new} GROUP BY sender", span):
-            if sender:
-                at = datetime.fromtimestamp(at_s, UTC)
-                self._contacts[sender] = max(at, self._contacts.get(sender, at))
-        latest = f"SELECT sender, body, max({_AT}) {new} AND kind = 'heartbeat'"
-        for sender, body, at_s in self._inbox.query(
-            f"{latest} GROUP BY iif(sender = '', body, sender)", span
-        ):
-            at, beat = datetime.fromtimestamp(at_s, UTC), heartbeats.read(body)
+        span = (self._read_to, self._inbox.outcomes.last_id())
+        for sender, at in self._inbox.outcomes.contacts(*span).items():
+            self._contacts[sender] = max(at, self._contacts.get(sender, at))
+        for at, sender, body in self._inbox.outcomes.heartbeats(*span):
+            beat = heartbeats.read(body)
             ship = safe_name(beat.call_sign or sender)
             if ship not in self._beats or at >= self._beats[ship][0]:
                 self._beats[ship] = at, sender, beat
@@ -133,9 +125,9 @@ class Fleet:
 
 
 def silences(vessels: Iterable[Vessel]) -> dict[str, Alarm]:
-    return {SILENCE + vessel.ship: vessel.silence for vessel in vessels if vessel.silence}
+    return {AlarmCode.SILENT.of(vessel.ship): vessel.silence for vessel in vessels if vessel.silence}
 
 
 def own_alarms(alarms: Mapping[str, Alarm]) -> dict[str, Alarm]:
     """Without the silences, which the daemon notes only once a minute, and only while it runs."""
-    return {code: alarm for code, alarm in alarms.items() if not code.startswith(SILENCE)}
+    return {code: alarm for code, alarm in alarms.items() if not code.startswith(AlarmCode.SILENT)}

@@ -3,23 +3,24 @@
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import structlog
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.times import parse_time
-from xbtlink.runtime.capture import Record
+from xbtlink.runtime.capture import CaptureRecord
+from xbtlink.runtime.closing import Closing
 from xbtlink.runtime.errors import ConfigError
 from xbtlink.shore.batch import Batch
-from xbtlink.shore.inbox import Raw, storable
-from xbtlink.shore.intake import CAPTURE_CHANNEL
-from xbtlink.shore.memory import settings_from
+from xbtlink.shore.receive.intake import CAPTURE_CHANNEL
+from xbtlink.shore.saved_settings import settings_from
+from xbtlink.shore.store.rows import Raw, State, storable
 
 log = structlog.get_logger()
 
 
-class ShoreReplay:
+class ShoreReplay(Closing):
     def __init__(self, archive_dir: Path, context: Mapping[str, Any]) -> None:
         try:
             settings = settings_from(_without_absent_atlas(context), archive_dir, "the capture's header")
@@ -29,31 +30,22 @@ class ShoreReplay:
         self._batch = Batch(settings)
         self._now: datetime | None = None
 
-    def __enter__(self) -> Self:
-        return self
+    def close(self) -> None:
+        self._batch.close()
 
-    def __exit__(self, *exception: object) -> None:
-        self._batch.__exit__(*exception)
-
-    def feed(self, record: Record) -> None:
+    def feed(self, record: CaptureRecord) -> None:
         self._now = record.time
         if record.channel == CAPTURE_CHANNEL:
             notes = {key: storable(str(value)) for key, value in record.notes.items()}
             time = parse_time(notes["time"]) if "time" in notes else None
-            raw = Raw(
-                record.data,
-                notes.get("route", "replay"),
-                notes.get("name", ""),
-                time,
-                notes.get("refusal"),
-                notes.get("sender"),
-            )
+            route, name = notes.get("route", "replay"), notes.get("name", "")
+            raw = Raw(record.data, route, name, time, notes.get("refusal"), notes.get("sender"))
             self._batch.add(raw, record.time)
 
     def finish(self) -> None:
         if self._now is not None:
             self._batch.finish(self._now)
-        self.archived = len({one.key for one in self._batch.outcomes() if one.state == "archived"})
+        self.archived = len({one.key for one in self._batch.outcomes() if one.state is State.ARCHIVED})
 
 
 def _without_absent_atlas(context: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -1,8 +1,10 @@
 """The shore station's configuration. config/shore.toml explains each key."""
 
 import re
+from importlib.util import find_spec
 from ipaddress import ip_address, ip_network
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -16,11 +18,12 @@ from pydantic import (
 
 from xbtcodecs.deliveries.delivery import plain_sender
 from xbtlink.qc import QcSettings
-from xbtlink.runtime.mqtt import MqttSettings
+from xbtlink.runtime.alarms import AlarmCode, Instance
+from xbtlink.runtime.mqtt import MqttSettings, PublisherSettings
 from xbtlink.runtime.settings import ConfigPath, Secret, Section, StationSettings
-from xbtlink.shore.publishing.settings import PublishSettings
 
 DEFAULT_FORMATS = ("netcdf", "ctd78")
+PUBLISHED_FOLDER = "published"  # in the archive, and on the console
 
 LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
 
@@ -105,6 +108,37 @@ class FolderSettings(Section):
     poll_s: float = Field(default=2, gt=0)
 
 
+class PublishSettings(Section):
+    centre_id: str = Field(max_length=200)
+    metadata_id: str | None = Field(default=None, min_length=1, max_length=500)  # None: made of centre_id
+    url: str = Field(max_length=1000)
+    directory: ConfigPath | None = None  # None: in the archive
+    broker: PublisherSettings
+
+    @field_validator("centre_id")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if not (name.isascii() and name.replace("-", "").isalnum() and name == name.lower()):
+            raise ValueError("expected small letters, digits and hyphens, such as au-example")
+        return name
+
+    @field_validator("url")
+    @classmethod
+    def _is_public(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or " " in url:
+            raise ValueError("expected the address of the files, such as https://xbt.example.org/published")
+        if "@" in parts.netloc or "?" in url or "#" in url:
+            raise ValueError("every subscriber sees this address, so it takes no password and no query")
+        return url.rstrip("/")
+
+    @model_validator(mode="after")
+    def _can_write_bufr(self) -> Self:
+        if find_spec("eccodes") is None:
+            raise ValueError("publishing needs eccodes: in the xbtlink checkout, run pip install '.[bufr]'")
+        return self
+
+
 class FleetSettings(Section):
     silent_after_h: float | None = Field(default=None, gt=0, le=24 * 3650)  # None: watch only heartbeats
     retired: tuple[str, ...] = ()
@@ -144,10 +178,10 @@ class ShoreSettings(StationSettings):
         return self
 
     @property
-    def receivers(self) -> dict[str, ReceiverSettings]:
+    def receivers(self) -> dict[Instance, ReceiverSettings]:
         """By name: imap, imap-2, imap-3 ..."""
         return {
-            f"{kind}-{number}" if number > 1 else kind: table
+            AlarmCode(kind).numbered(number): table
             for kind in _RECEIVER_KINDS
             for number, table in enumerate(getattr(self, kind), start=1)
         }

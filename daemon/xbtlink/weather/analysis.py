@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats, Times
 from xbtcodecs.errors import DataError
-from xbtcodecs.probes import Floats
-from xbtcodecs.series.series import Series, Times, as_datetime, as_times
-from xbtcodecs.weather import wind
-from xbtcodecs.weather.units import Note
+from xbtcodecs.series.series import Series, as_datetime, as_times
+from xbtcodecs.weather.naming import Note
+from xbtlink.weather import wind
 
 Source = Literal["stations", "geostrophic", "forecast"]
 

@@ -8,23 +8,29 @@ import json
 import re
 import sqlite3
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
+import structlog
 from numpy.typing import ArrayLike
 
+from xbtcodecs.arrays import Times
 from xbtcodecs.errors import DataError
-from xbtcodecs.series.series import Series, Times, Variable, as_datetime
+from xbtcodecs.series import netcdf, standard
+from xbtcodecs.series.series import Series, Variable, as_datetime
 from xbtcodecs.weather.variables import known_variable
+from xbtlink.runtime.closing import Closing
+from xbtlink.runtime.database import Database
 from xbtlink.runtime.disk import make_directory, replace_file, sync_directory
 from xbtlink.runtime.errors import StoreError
-from xbtlink.runtime.store import Database
 from xbtlink.weather import edits
-from xbtlink.weather.files import file_contents
 from xbtlink.weather.schema import MIGRATIONS, empty_cells, merge, unpack_cells
+
+log = structlog.get_logger()
 
 FOLDER = "series"
 DATABASE_FILE = "series.db"
@@ -39,7 +45,7 @@ Version = Literal["edited", "original", "superseded"]
 
 
 @dataclass(frozen=True)
-class Entry:
+class SeriesEntry:
     """A line of the catalogue."""
 
     name: str
@@ -50,7 +56,7 @@ class Entry:
     header: Series  # with no samples
 
 
-class SeriesArchive:
+class SeriesArchive(Closing):
     def __init__(self, archive_dir: Path, *, create: bool = False) -> None:
         if not create and not self.exists(archive_dir):
             raise StoreError(f"{archive_dir}: no series here; `xbtlink series import` adds one")
@@ -61,10 +67,7 @@ class SeriesArchive:
     def exists(archive_dir: Path) -> bool:
         return (archive_dir / FOLDER / DATABASE_FILE).is_file()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         self._database.close()
 
     def add(
@@ -102,7 +105,7 @@ class SeriesArchive:
     def names(self) -> list[str]:
         return [row[0] for row in self._database.query("SELECT name FROM series ORDER BY name")]
 
-    def entry(self, name: str) -> Entry:
+    def entry(self, name: str) -> SeriesEntry:
         head = self._head(name)
         ((samples, first, last, edited),) = self._database.query(
             "SELECT count(*), min(time_ms), max(time_ms), (SELECT count(*) FROM edit WHERE series = ?)"
@@ -110,7 +113,7 @@ class SeriesArchive:
             (head["id"], head["id"]),
         )
         first, last = (as_datetime(np.datetime64(time_ms, "ms")) for time_ms in (first, last))
-        return Entry(name, samples, first, last, edited, self._series(head, []))
+        return SeriesEntry(name, samples, first, last, edited, self._series(head, []))
 
     def load(
         self,
@@ -142,7 +145,7 @@ class SeriesArchive:
                 head, start = self._head(name), np.datetime64(period)
                 first_ms, end_ms = np.array([start, start + 1], "datetime64[ms]").astype(np.int64).tolist()
                 make_directory(folder := self.directory / head["folder"])
-                for suffix, data in file_contents(self._load(head, first_ms, end_ms - 1, "edited")).items():
+                for suffix, data in _file_contents(self._load(head, first_ms, end_ms - 1, "edited")).items():
                     replace_file(folder / f"{head['folder']}_{period}{suffix}", data)
                 sync_directory(folder)
                 connection.execute("DELETE FROM stale WHERE series = ? AND period = ?", (head["id"], period))
@@ -255,3 +258,18 @@ class SeriesArchive:
 
 def _ms(time: datetime | None, default: int) -> int:
     return default if time is None else (time - _EPOCH) // timedelta(milliseconds=1)
+
+
+def _file_contents(series: Series) -> dict[str, bytes]:
+    """By suffix. They are dated by their last sample, so that a replay makes the same bytes."""
+    writers: dict[str, Callable[[], bytes]] = {
+        ".nc": lambda: netcdf.write(series),
+        ".tap": lambda: standard.write([series], created=as_datetime(series.times[-1])),
+    }
+    contents = {}
+    for suffix, write in writers.items():
+        try:
+            contents[suffix] = write()
+        except DataError as error:
+            log.warning("format skipped", series=series.station, format=suffix, cause=str(error))
+    return contents

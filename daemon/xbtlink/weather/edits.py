@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xbtcodecs.arrays import Times
 from xbtcodecs.errors import DataError
 from xbtcodecs.profile import Flag
-from xbtcodecs.series.series import Series, Times
+from xbtcodecs.series.series import Series
 from xbtcodecs.times import format_time
-from xbtlink.runtime.store import Database
+from xbtlink.runtime.database import Database
 
 
 @dataclass(frozen=True, kw_only=True)

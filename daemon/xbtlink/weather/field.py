@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.earth import wrapped
 from xbtcodecs.errors import OptionError
 from xbtcodecs.grids.field import Field, latitude_axis, longitude_axis, time_axis
-from xbtcodecs.probes import Floats
 from xbtcodecs.series.series import as_datetime
-from xbtcodecs.weather import wind
+from xbtlink.weather import wind
 from xbtlink.weather.analysis import Winds
 
 MAX_VALUES = 20_000_000

@@ -12,7 +12,7 @@ from typing import BinaryIO
 from xbtcodecs import nmea
 from xbtcodecs.errors import DataError
 from xbtcodecs.notation import text
-from xbtcodecs.weather.units import Note
+from xbtcodecs.weather.naming import Note
 from xbtlink.weather.settings import WeatherSettings
 from xbtlink.weather.underway import Average, Sentences, Underway
 

@@ -5,7 +5,7 @@ import sqlite3
 import numpy as np
 from numpy.typing import NDArray
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 
 MIGRATIONS = (
     """

@@ -13,11 +13,11 @@ from xbtcodecs.netcdf import datasets
 from xbtcodecs.notation import text
 from xbtcodecs.series import netcdf, standard
 from xbtcodecs.series.series import Series, Variable, as_times
-from xbtcodecs.weather import bulletins, table, units
-from xbtcodecs.weather.stations import Place, station_key
+from xbtcodecs.weather import bulletins, naming, table
+from xbtcodecs.weather.stations import StationPosition, station_key
 from xbtcodecs.weather.variables import series_of
 from xbtlink.runtime import capture
-from xbtlink.runtime.limits import MAX_FILE_BYTES, check_size
+from xbtlink.runtime.disk import MAX_FILE_BYTES, check_size
 from xbtlink.weather import logs
 from xbtlink.weather.archive import DAILY_FILES_UNDER_S, SeriesArchive
 from xbtlink.weather.averages import as_series
@@ -31,8 +31,8 @@ _AVERAGES_AT_ONCE = 500
 @dataclass(frozen=True, kw_only=True)
 class Options:
     name: str | None = None
-    place: Place | None = None
-    stations: Mapping[str, Place] = field(default_factory=dict)
+    place: StationPosition | None = None
+    stations: Mapping[str, StationPosition] = field(default_factory=dict)
     tables: table.TableOptions = field(default_factory=table.TableOptions)
     sensors: WeatherSettings = field(default_factory=WeatherSettings)
     first_day: date | None = None
@@ -55,7 +55,7 @@ class Piece(NamedTuple):
 
 
 def read_pieces(
-    file: BinaryIO, path: PurePath, options: Options, note: units.Note
+    file: BinaryIO, path: PurePath, options: Options, note: naming.Note
 ) -> Iterator[Piece | DataError]:
     """An error that is yielded cost part of the file, and one that is raised cost the rest."""
     start = file.read(_START_BYTES)
@@ -79,7 +79,7 @@ def read_pieces(
 
 
 def _read_whole(
-    data: bytes, path: PurePath, options: Options, note: units.Note
+    data: bytes, path: PurePath, options: Options, note: naming.Note
 ) -> Iterator[Piece | DataError]:
     if not data.strip():
         raise DataError("the file is empty")
@@ -90,8 +90,8 @@ def _read_whole(
             else:
                 known: list[Variable] = []
                 for each in series.variables:
-                    variable = units.standardise(each, options.tables.columns, note)
-                    known.append(units.apart(variable, known, each.name, note))
+                    variable = naming.standardise(each, options.tables.columns, note)
+                    known.append(naming.apart(variable, known, each.name, note))
                 yield Piece(series.replace(variables=known))
     elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise DataError("a spreadsheet or a compressed file: save it as CSV, or unpack it")
@@ -105,7 +105,7 @@ def _read_whole(
 
 
 def _read_bulletins(
-    data: bytes, path: PurePath, options: Options, note: units.Note
+    data: bytes, path: PurePath, options: Options, note: naming.Note
 ) -> Iterator[Piece | DataError]:
     received = options.received or bulletins.time_in_name(path.name)
     by_station: dict[str, list[bulletins.Report]] = defaultdict(list)

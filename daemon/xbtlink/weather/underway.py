@@ -13,9 +13,9 @@ from xbtcodecs import nmea
 from xbtcodecs.errors import DataError
 from xbtcodecs.profile import Profile, SurfaceReport
 from xbtcodecs.weather.sensors import Values, read_sensors
-from xbtcodecs.weather.true_wind import true_wind
 from xbtlink.weather.settings import WeatherSettings
 from xbtlink.weather.sums import Sums
+from xbtlink.weather.wind import true_wind
 
 HISTORY_S = 1800
 WIND_MEAN_S = 600  # as in a synoptic report

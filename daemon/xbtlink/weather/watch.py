@@ -4,19 +4,20 @@ The path of a drop calls only `hear` and `moment`, which neither raise nor wait.
 of its own, written on a thread that no drop uses.
 """
 
-import asyncio
 import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 import structlog
 
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.clock import Clock
 from xbtlink.runtime.health import Health
 from xbtlink.runtime.supervision import Stage
+from xbtlink.runtime.threads import in_thread, start_thread
 from xbtlink.weather.archive import SeriesArchive
 from xbtlink.weather.averages import store_averages
 from xbtlink.weather.settings import WeatherSettings
@@ -24,9 +25,9 @@ from xbtlink.weather.underway import Average, Moment, Sentences, Underway
 
 log = structlog.get_logger()
 
-CHANNEL = "weather"  # of the sensors' own port, in the capture and in the health report
-PART = "series"
-SILENCE = "no_weather"
+CHANNEL = AlarmCode.WEATHER  # of the sensors' own port, in the capture and in the health report
+PART = AlarmCode.SERIES
+SILENCE = AlarmCode.NO_WEATHER
 ADVICE = "Check the sensors' power and cable, and weather.baud. Drops are not affected."
 SAVE_INTERVAL_S = 60
 FILES_INTERVAL_S = 600  # a day's files are rewritten whole, and a ship's flash card wears
@@ -36,25 +37,21 @@ MAX_WAITING = 20_000  # averages held in memory while the disk fails: two weeks 
 REPLAY_BATCH = 200
 
 
+@dataclass(eq=False)
 class Watch:
     """`time` gives the time that the ship believes, if any."""
 
-    def __init__(
-        self,
-        settings: WeatherSettings,
-        archive_dir: Path,
-        call_sign: str,
-        clock: Clock,
-        time: Callable[[], datetime | None],
-    ) -> None:
-        self.sentences = Sentences(settings)
-        self._settings = settings
-        self._archive_dir = archive_dir
-        self._name = f"{call_sign}-underway"
-        self._clock = clock
-        self._time = time
+    _settings: WeatherSettings
+    _archive_dir: Path
+    _call_sign: str
+    _clock: Clock
+    _time: Callable[[], datetime | None]
+
+    def __post_init__(self) -> None:
+        self.sentences = Sentences(self._settings)
+        self._name = f"{self._call_sign}-underway"
         self._waiting: deque[Average] = deque(maxlen=MAX_WAITING)
-        self._underway = Underway(settings, self._waiting.append)
+        self._underway = Underway(self._settings, self._waiting.append)
         self._saving = threading.Lock()
         self._ticked_s = -1
         self._faulted = False
@@ -95,7 +92,7 @@ class Watch:
         """Archive what is left, the unfinished interval too."""
         try:
             self._underway.finish()
-            self._save_apart(files=True).result(within_s)
+            start_thread(self._save, True).result(within_s)
         except Exception as error:
             cause = str(error) or type(error).__name__
             log.error("series not archived", averages=len(self._waiting), cause=cause)
@@ -108,7 +105,7 @@ class Watch:
             now_s = self._clock.monotonic()
             files = now_s - files_s >= FILES_INTERVAL_S
             if self._waiting or files:
-                await asyncio.wrap_future(self._save_apart(files))
+                await in_thread(self._save, files)  # a write that hangs holds up neither a drop nor the exit
                 files_s = now_s if files else files_s
             if heard != self._underway.weather_readings:
                 heard, heard_s = self._underway.weather_readings, now_s
@@ -128,22 +125,6 @@ class Watch:
     def _tick(self) -> None:
         time, self._ticked_s = self._time(), int(self._clock.monotonic())
         self._underway.move_to(int(time.timestamp()) if time else self._ticked_s, time is not None)
-
-    def _save_apart(self, files: bool) -> Future[None]:
-        """On a daemon thread, so that a write which hangs holds up neither a drop nor the exit."""
-        future = Future[None]()
-        future.set_running_or_notify_cancel()
-
-        def save() -> None:
-            try:
-                self._save(files)
-            except Exception as error:
-                future.set_exception(error)
-            else:
-                future.set_result(None)
-
-        threading.Thread(target=save, name=PART, daemon=True).start()
-        return future
 
     def _save(self, files: bool) -> None:
         with self._saving:

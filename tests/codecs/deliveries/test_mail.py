@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from xbtcodecs.deliveries.delivery import Delivery
-from xbtcodecs.deliveries.wrappings import read_deliveries
+from xbtcodecs.deliveries.formats import read_deliveries
 from xbtcodecs.errors import DataError
 from xbtlink.fakes.gateway import gateway_mail
 

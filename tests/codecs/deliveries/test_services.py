@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from tests.support.shore import IMEI, SENT, directip_frame
 from xbtcodecs.deliveries.delivery import Delivery, Link
-from xbtcodecs.deliveries.wrappings import read_deliveries
+from xbtcodecs.deliveries.formats import read_deliveries
 from xbtcodecs.errors import DataError
 from xbtcodecs.packets import argos
 from xbtlink.fakes.argos_service import ds_text

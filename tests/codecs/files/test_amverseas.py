@@ -80,7 +80,7 @@ def test_missing_values():
         (message({(78, 87): 2}), "message type 2"),
         (message({(222, 225): 13}), "no such time"),
         (message({(113, 138): 37_000_000}), "longitude 190"),
-        (message({(614, 623): 1023}), "--probe-code"),
+        (message({(614, 623): 1023}), "probe_code="),
         (TEXT.replace("| 11", "| 13"), "no such time"),
     ],
 )

@@ -9,7 +9,7 @@ from tests.support.files import full_profile, read_all, read_one
 from tests.support.profiles import make_profile
 from xbtcodecs.errors import DataError
 from xbtcodecs.files import bufr
-from xbtcodecs.files.bufr_template import ELEMENTS
+from xbtcodecs.files.bufr.template import ELEMENTS
 from xbtcodecs.profile import Profile, SurfaceReport
 
 

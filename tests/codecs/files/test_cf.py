@@ -10,8 +10,8 @@ import xarray
 from tests.support.files import assert_same, full_profile, read_all, read_one
 from tests.support.profiles import DROP_TIME, make_profile
 from xbtcodecs.errors import DataError
-from xbtcodecs.files import cf_writing
-from xbtcodecs.netcdf import classic_writing, datasets
+from xbtcodecs.files import cf
+from xbtcodecs.netcdf import classic, datasets
 
 
 @pytest.fixture
@@ -24,21 +24,21 @@ def voyage():
 
 
 def test_every_field_survives(voyage):
-    for profile, from_voyage in zip(voyage, read_all(cf_writing.write_many(voyage)), strict=True):
+    for profile, from_voyage in zip(voyage, read_all(cf.write_many(voyage)), strict=True):
         assert_same(from_voyage, profile)
-        assert_same(read_one(cf_writing.write(profile)), profile)
+        assert_same(read_one(cf.write(profile)), profile)
 
 
 def test_the_compliance_checker_finds_nothing(voyage, tmp_path):
-    (tmp_path / "one.nc").write_bytes(cf_writing.write(voyage[0]))
-    (tmp_path / "many.nc").write_bytes(cf_writing.write_many(voyage))
+    (tmp_path / "one.nc").write_bytes(cf.write(voyage[0]))
+    (tmp_path / "many.nc").write_bytes(cf.write_many(voyage))
     checker = [sys.executable, Path(sys.executable).with_name("cchecker.py"), "-t", "cf:1.8", "-c", "strict"]
     result = subprocess.run([*checker, "one.nc", "many.nc"], cwd=tmp_path, capture_output=True, text=True)
     assert (result.returncode, result.stdout.count("All tests passed")) == (0, 2), result.stdout
 
 
 def test_xarray_opens_a_voyage_and_what_it_saves_reads_back(voyage, tmp_path):
-    (tmp_path / "many.nc").write_bytes(cf_writing.write_many(voyage))
+    (tmp_path / "many.nc").write_bytes(cf.write_many(voyage))
     with xarray.open_dataset(tmp_path / "many.nc") as dataset:
         assert dataset.row_size.values.tolist() == [40, 0, 7]
         assert dataset.time.values[0] == np.datetime64(DROP_TIME.replace(tzinfo=None))
@@ -80,7 +80,7 @@ def test_another_programs_file(tmp_path):
 def test_refusals(tmp_path):
     with pytest.raises(DataError, match="featureType 'timeSeries'"):
         read_one(foreign(tmp_path / "x.nc", "timeSeries"))
-    (tmp_path / "new.nc").write_bytes(cf_writing.write(full_profile()))
+    (tmp_path / "new.nc").write_bytes(cf.write(full_profile()))
     with netCDF4.Dataset(tmp_path / "new.nc", "a") as dataset:
         dataset["xbtlink"].version = 2
     with pytest.raises(DataError, match="version 2"):
@@ -97,10 +97,10 @@ def test_classic_files_are_the_librarys_byte_for_byte(length):
         "scale": np.float32(0.5),
     }
     arrays = [
-        classic_writing.Array("scalar", (), {}, np.array(1.5)),
-        classic_writing.Array("name", ("letters",), attributes, np.frombuffer(b"Lollipop", "S1")),
+        classic.Array("scalar", (), {}, np.array(1.5)),
+        classic.Array("name", ("letters",), attributes, np.frombuffer(b"Lollipop", "S1")),
         *(
-            classic_writing.Array(kind, ("n",), {}, np.arange(length, dtype=kind))
+            classic.Array(kind, ("n",), {}, np.arange(length, dtype=kind))
             for kind in ("i1", "i2", "i4", "f4")
         ),
     ]
@@ -114,4 +114,4 @@ def test_classic_files_are_the_librarys_byte_for_byte(length):
         for array in arrays:
             dataset[array.name][...] = array.values
 
-    assert classic_writing.encode(dimensions, attributes, arrays) == datasets.build(fill)
+    assert classic.encode(dimensions, attributes, arrays) == datasets.build(fill)

@@ -7,8 +7,9 @@ from hypothesis import given
 from tests.support.files import drops, full_profile, read_one
 from tests.support.profiles import make_profile
 from xbtcodecs.errors import DataError
-from xbtcodecs.files import csiro, csiro_lines
-from xbtcodecs.files.csiro_lines import Header, Launch, Sample, parse_line
+from xbtcodecs.files import csiro
+from xbtcodecs.files.csiro import lines as csiro_lines
+from xbtcodecs.files.csiro.lines import Header, Launch, Sample, parse_line
 
 MANUAL = """\
 HShip Lollipop

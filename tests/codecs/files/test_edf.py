@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.files import full_profile, read_one
 from xbtcodecs.errors import DataError
-from xbtcodecs.files import edf_writing
+from xbtcodecs.files import edf
 from xbtcodecs.probes import FallRate
 
 OLDER = """\
@@ -57,7 +57,7 @@ def test_the_older_layout():
 def test_turos_export_has_the_day_first_and_ours_never():
     profile = read_one(OLDER.replace("D:\\TD_00040.RDF", "drop040.nc"))
     assert (profile.time.day, profile.time.month, profile.recorder_code) == (3, 4, None)
-    back = read_one(edf_writing.write(profile))
+    back = read_one(edf.write(profile))
     assert (back.time, back.recorder_code) == (profile.time, None)
 
 
@@ -92,7 +92,7 @@ def test_refusals(old, new, cause):
 
 def test_round_trip():
     profile = full_profile().replace(comment="=1+1\n// Data\nLatitude: 1 N")
-    data = edf_writing.write(profile)
+    data = edf.write(profile)
     back = read_one(data)
     for name in ("depth_m", "temperature_c", "resistance_ohm", "elapsed_s", "flags"):
         np.testing.assert_array_equal(getattr(back, name), getattr(profile, name))

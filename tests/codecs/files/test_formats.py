@@ -75,7 +75,7 @@ def test_the_weather_goes_both_ways(name):
 
 @pytest.mark.parametrize("name", ["cf", "sage", "jjvv", "bufr", "edf"])
 def test_a_missing_time_names_its_option(name):
-    with pytest.raises(DataError, match="--time"):
+    with pytest.raises(DataError, match="time="):
         FORMATS[name].write(make_profile(9, time=None))
 
 

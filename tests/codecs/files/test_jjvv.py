@@ -32,7 +32,7 @@ def test_the_manuals_example_both_ways():
 
 
 def test_the_decade_is_never_guessed():
-    with pytest.raises(DataError, match="--decade"):
+    with pytest.raises(DataError, match="decade="):
         read_one(MANUAL, now=datetime(2026, 1, 1, tzinfo=UTC))
     assert read_one(MANUAL, received=datetime(2018, 2, 5, tzinfo=UTC)).time.year == 2018
     assert read_one(MANUAL, received=datetime(2018, 2, 3, tzinfo=UTC)).time.year == 2008
@@ -101,7 +101,7 @@ def test_flagged_samples_are_left_out():
 
 @pytest.mark.parametrize("field", ["call_sign", "latitude", "time"])
 def test_what_is_missing_names_its_option(field):
-    with pytest.raises(DataError, match="--" + field.replace("_", "-")):
+    with pytest.raises(DataError, match=f"{field}="):
         jjvv.write(make_profile(**{field: None}))
 
 

@@ -29,7 +29,7 @@ def test_depths_follow_the_fall_rate_from_a_tenth_of_a_second():
 
 
 def test_no_depths_and_no_probe_names_the_option():
-    with pytest.raises(DataError, match="--probe-code"):
+    with pytest.raises(DataError, match="probe_code="):
         read_one('{"temperature_c": [20]}')
     assert read_one('{"temperature_c": [20]}', probe_code=11).depth_m.round(2).tolist() == [0.68]
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.files import full_profile, read_all, read_one
 from xbtcodecs.errors import DataError
-from xbtcodecs.files import table_writing
+from xbtcodecs.files import table
 
 MANUAL = """\
 Time, Depth, Resistance, Temperature
@@ -41,7 +41,7 @@ def test_the_manuals_example_both_ways():
     assert profile.elapsed_s.tolist() == [0, 0.11, 1.313, 1.313]
     assert profile.depth_m.tolist() == [0.67, 1.34, 9.36, 9.36]
     assert profile.time is profile.latitude is None
-    assert table_writing.write_devil_csv(profile).decode() == MANUAL
+    assert table.write_devil_csv(profile).decode() == MANUAL
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_columns_of_time_and_place():
 
 def test_the_plain_table_keeps_flags():
     profile = full_profile()
-    back = read_one(table_writing.write_plain(profile))
+    back = read_one(table.write_plain(profile))
     for name in ("depth_m", "temperature_c", "flags"):
         np.testing.assert_array_equal(getattr(back, name), getattr(profile, name))
 

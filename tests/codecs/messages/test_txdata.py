@@ -156,7 +156,7 @@ def test_a_test_probe_is_not_for_the_gts():
 def test_what_cannot_be_packed_says_why():
     with pytest.raises(OptionError, match="need 30"):
         pack(make_profile(), "C3", max_bytes=29)
-    with pytest.raises(DataError, match="--latitude"):
+    with pytest.raises(DataError, match="latitude="):
         pack(make_profile(latitude=None))
     with pytest.raises(DataError, match="call sign"):
         pack(make_profile(call_sign="TOOLONGSIGN"))

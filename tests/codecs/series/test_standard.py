@@ -15,7 +15,7 @@ def write(*series, **options):
 
 
 def records_of(data):
-    return [item.data for item in tape.read(data) if isinstance(item, tape.Record)]
+    return [item.data for item in tape.read(data) if isinstance(item, tape.TapeRecord)]
 
 
 def split(data):
@@ -145,7 +145,7 @@ def test_data_files_stand_without_the_identification_file():
 def test_a_false_count_costs_only_its_record():
     series = make_series(700)
     data = bytearray(write(series, series))
-    third = [i for i in tape.read(bytes(data)) if isinstance(i, tape.Record)][5]
+    third = [i for i in tape.read(bytes(data)) if isinstance(i, tape.TapeRecord)][5]
     data[third.offset + 36 : third.offset + 38] = words(30000)
     (first, second), errors = split(bytes(data))
     assert errors[0] == f"byte {third.offset}: a data record says it has 30000 samples, and has room for 164"

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from xbtcodecs.errors import DataError
 from xbtcodecs.nmea import parse_sentence, write_sentence
 from xbtcodecs.weather.sensors import read_sensors
-from xbtcodecs.weather.true_wind import true_wind
+from xbtlink.weather.wind import true_wind
 
 
 def read(body, **transducers):

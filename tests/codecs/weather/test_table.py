@@ -68,12 +68,12 @@ def test_date_spellings(spelled):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("time,x\n01/02/2024 00:00,1\n", "line 2: .* 1 February or 2 January: give --date-order"),
+        ("time,x\n01/02/2024 00:00,1\n", "line 2: .* 1 February or 2 January: give date_order="),
         ("time,x\n13/02/2024,1\n02/14/2024,1\n", "line 3: time '02/14/2024'"),
         ("time,x\n2024-02-30,1\n", "line 2: time '2024-02-30'"),
         ("time,x\n1/99999999999/2024,1\n", "line 2: time"),
         ("time,x\n12:00,1\n", "line 2: time '12:00': expected a date"),
-        ("time (local),x\n2024-02-01 12:00,1\n", "give --zone"),
+        ("time (local),x\n2024-02-01 12:00,1\n", "give zone="),
         ("time,wind_speed\n2024-02-01,fast\n", "line 2: wind_speed 'fast'"),
         ("a,b\n1,2\n", "no table of measurements"),
         ("time,depth\n" + "".join(f"2024-02-01,{n}\n" for n in range(9)), "give each depth"),

@@ -1,5 +1,6 @@
 import os
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -94,3 +95,16 @@ def test_a_folder_that_is_no_archive_is_left_alone(tmp_path):
     with pytest.raises(StoreError, match="not an xbtlink archive"):
         Catalogue(tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_files_name_is_synced_before_the_catalogue_has_it(archive, monkeypatch):
+    synced, fsync = [], os.fsync
+
+    def note(descriptor):
+        if (path := Path(f"/proc/self/fd/{descriptor}").resolve()).is_dir():
+            synced.append((path, len(list(path.glob("*.jsonl"))), archive.catalogue.count()))
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", note)
+    archive.put(Item("a", make_profile()))
+    assert (archive.directory / "TEST1" / "2026", 1, 0) in synced

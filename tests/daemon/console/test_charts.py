@@ -7,12 +7,12 @@ from matplotlib.path import Path
 from tests.support.profiles import make_profile
 from xbtcodecs.profile import Finding, Flag, Quality, Verdict
 from xbtlink.console import wording
-from xbtlink.console.charts.positions import Place, draw_map
+from xbtlink.console.charts.positions import MapPoint, draw_map
 from xbtlink.console.charts.trace import draw_trace
 
 
 def chart_of(*positions):
-    return draw_map([Place(*position, "good", "", "") for position in positions])
+    return draw_map([MapPoint(*position, "good", "", "") for position in positions])
 
 
 def ashore(chart):

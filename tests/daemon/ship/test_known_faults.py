@@ -24,7 +24,7 @@ from xbtlink.fakes.recorder import FakeRecorder, devil_lines
 from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.ship.drivers.port import MAX_BUFFER_BYTES, open_port
-from xbtlink.ship.state import open_state
+from xbtlink.ship.store.database import open_state
 
 AWKWARD = b"a\r\nOK\r\n\x11\x13\0READY\r\n0\r\n\x03\x1a\x7f"
 

@@ -6,7 +6,7 @@ from xbtcodecs.nmea import write_sentence
 from xbtcodecs.times import parse_time
 from xbtlink.fakes.gps import sentences
 from xbtlink.runtime.clock import ManualClock
-from xbtlink.ship.lines import MAX_LINE_BYTES, LineSplitter
+from xbtlink.ship.drivers.lines import MAX_LINE_BYTES, LineSplitter
 from xbtlink.ship.navigation import Navigation
 
 NOW = datetime(2026, 6, 30, 23, 59, 58, tzinfo=UTC)

@@ -15,7 +15,8 @@ from tests.support.servers import HOST, Dovecot, Mosquitto
 from tests.support.shore import IMEI, SENT, ashore, mails, message
 from xbtcodecs.packets.iridium import split
 from xbtlink.fakes.gateway import gateway_mail
-from xbtlink.shore import checking, sorting
+from xbtlink.shore import process
+from xbtlink.shore.reassemble import classify
 
 LONG = message(points=250)
 (PARCEL,) = split(message(), 1)
@@ -87,9 +88,9 @@ async def test_one_malformed_message_does_not_stop_later_ones(tmp_path, monkeypa
     def trip(data, name):
         return 1 / 0 if data == b"trips the reader" else read(data, name)
 
-    read = sorting.read_deliveries
-    monkeypatch.setattr(sorting, "read_deliveries", trip)
-    monkeypatch.setattr(checking, "assess", lambda *_: 1 / 0)
+    read = classify.read_deliveries
+    monkeypatch.setattr(classify, "read_deliveries", trip)
+    monkeypatch.setattr(process, "assess", lambda *_: 1 / 0)
     bad = [b"trips the reader", b"From: x\n\n\xff", b'{"imei": []}', b"<data><", mails([PARCEL])[0][:500]]
     async with ashore(tmp_path) as shore:
         await shore.take(*bad, *mails([PARCEL]))
@@ -137,7 +138,7 @@ def dying_daemon(tmp_path, sabotage, **tables):
     script = f"""
 import os
 from xbtlink.cli.main import main
-from xbtlink.shore.inbox import Inbox
+from xbtlink.shore.store.inbox import Inbox
 die = lambda *arguments, **options: os._exit(9)
 {sabotage}
 main(["shore", "--config", {str(tmp_path / "shore.toml")!r}])

@@ -10,9 +10,10 @@ from tests.support.profiles import profiles
 from tests.support.shore import IMEI, SENT, archived, ashore, mails, message, save
 from xbtcodecs.messages.txdata import CSIRO_HEADER
 from xbtcodecs.packets.iridium import split
+from xbtlink import status
 from xbtlink.archive.archive import Archive
-from xbtlink.shore import batch, status
-from xbtlink.shore.inbox import Raw
+from xbtlink.shore import batch
+from xbtlink.shore.store.rows import Raw
 
 LONG = message(points=250)
 
@@ -71,7 +72,7 @@ def test_impossible_input_gets_one_line_and_stays_in_quarantine(cli, tmp_path, p
     assert (outcome.code, outcome.err.count("\n")) == (1, 1)
     assert cause in outcome.err.removeprefix(f"{folder}/00000.eml: ")
     assert archived(tmp_path / "a") == [message(1)]
-    assert status.summary(tmp_path / "a" / ".state")["quarantined"] == 1
+    assert status.shore_summary(tmp_path / "a" / ".state")["quarantined"] == 1
 
 
 def test_a_huge_file_is_refused_without_being_held(cli, tmp_path):

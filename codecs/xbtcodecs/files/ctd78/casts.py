@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.files.ctd78 import pressure
 from xbtcodecs.files.ctd78.records import MISSING
 from xbtcodecs.files.ctd78.scans import Table
 from xbtcodecs.files.ctd78.stations import Station
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Flag, Profile
 
 _NAMES = {

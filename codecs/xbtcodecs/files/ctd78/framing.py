@@ -35,11 +35,11 @@ def is_image(data: bytes) -> bool:
     return bool(_FRAMED_HEADER.search(data, 0, _SEARCHED_BYTES))
 
 
-def read(data: bytes) -> Iterator[tape.Record | tape.FileMarks | tape.Damage]:
+def read(data: bytes) -> Iterator[tape.TapeRecord | tape.FileMarks | tape.Damage]:
     return tape.read(data, _LENGTHS) if is_image(data) else _read_bare(data)
 
 
-def _read_bare(data: bytes) -> Iterator[tape.Record | tape.Damage]:
+def _read_bare(data: bytes) -> Iterator[tape.TapeRecord | tape.Damage]:
     """Only a keyword gives a record's length, so each station header is a fresh start after damage."""
     offset = 0
     for end in [*(match.start() for match in _STATION_HEADER.finditer(data)), len(data)]:
@@ -52,7 +52,7 @@ def _read_bare(data: bytes) -> Iterator[tape.Record | tape.Damage]:
                 if any(data[offset:end].lstrip(b"\0")[:1]):
                     yield tape.Damage(offset, f"zeros where a record should be: {end - offset} bytes skipped")
                 break
-            yield tape.Record(offset, record)
+            yield tape.TapeRecord(offset, record)
             offset += size
         offset = end
 

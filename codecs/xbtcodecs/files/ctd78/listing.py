@@ -8,7 +8,7 @@ from xbtcodecs import tape
 from xbtcodecs.errors import DataError
 from xbtcodecs.files.ctd78 import fields, framing, records, rules, scans, stations
 from xbtcodecs.files.ctd78.records import Keyword
-from xbtcodecs.files.ctd78.stations import Entry
+from xbtcodecs.files.ctd78.stations import NumberedRecord
 
 _INDENT = " " * 20
 _WIDTH = 110
@@ -23,15 +23,17 @@ def lines(data: bytes) -> Iterator[str | DataError]:
             yield f"{'':6} {item.offset:10}  " + (
                 "file mark" if item.marks == 1 else f"{item.marks} file marks"
             )
-        elif isinstance(item, Entry):
+        elif isinstance(item, NumberedRecord):
             yield from record_lines(item)
         while breaches and breaches[0].offset <= item.offset:
             yield DataError(str(breaches.popleft()))
-    if not any(isinstance(item, Entry) and item.keyword in records.STATION_HEADERS for item in items):
+    if not any(
+        isinstance(item, NumberedRecord) and item.keyword in records.STATION_HEADERS for item in items
+    ):
         yield DataError("a CTD-78 tape with no stations")
 
 
-def record_lines(entry: Entry) -> Iterator[str]:
+def record_lines(entry: NumberedRecord) -> Iterator[str]:
     start = f"{entry.number:6} {entry.offset:10}  {records.record_name(entry.keyword)}"
     keyword = records.current_keyword(entry.keyword)
     if keyword == Keyword.COMMENT:
@@ -60,7 +62,7 @@ def record_lines(entry: Entry) -> Iterator[str]:
         yield f"{start}: {len(entry.data)} bytes"
 
 
-def _data(entry: Entry) -> str:
+def _data(entry: NumberedRecord) -> str:
     control = records.DATA.unpack(entry.data)
     parts = [f"{control['scans']} scans"]
     if entry.keyword > 0:
@@ -71,7 +73,7 @@ def _data(entry: Entry) -> str:
     return "; ".join(parts)
 
 
-def _variables(entry: Entry) -> Iterator[str]:
+def _variables(entry: NumberedRecord) -> Iterator[str]:
     try:
         variables = scans.read_scale_factors(entry.data)
     except DataError:

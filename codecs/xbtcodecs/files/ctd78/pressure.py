@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 
 
 def depth_m(pressure_dbar: Floats, latitude: float | None) -> Floats:

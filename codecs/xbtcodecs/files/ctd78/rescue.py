@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError, OptionError
 from xbtcodecs.files.ctd78 import casts, fields, listing, records
 from xbtcodecs.files.ctd78.casts import Cast
@@ -15,7 +16,6 @@ from xbtcodecs.files.ctd78.scans import Table, Variable
 from xbtcodecs.files.ctd78.stations import Station
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.netcdf import datasets
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Flag, Profile
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def refusing_casts(write_drops: Callable[[Iterable[Profile]], bytes]) -> Callabl
 
     def checked(profile: Profile) -> Profile:
         if isinstance(profile, Cast):
-            raise OptionError("each CTD station needs a netCDF file of its own: give --out a folder")
+            raise OptionError("each CTD station needs a netCDF file of its own: give out= a folder")
         return profile
 
     return lambda profiles: write_drops(map(checked, profiles))

@@ -11,7 +11,7 @@ from xbtcodecs.errors import DataError
 from xbtcodecs.files.ctd78 import fields, records, stations
 from xbtcodecs.files.ctd78.records import HISTORIC, UNKNOWN, Keyword, Values
 from xbtcodecs.files.ctd78.scans import Table
-from xbtcodecs.files.ctd78.stations import Breach, Entry, Item, Station
+from xbtcodecs.files.ctd78.stations import Breach, Item, NumberedRecord, Station
 
 # The order of a station's records. Every CTD data record ranks after these.
 _RANKS: dict[int, int] = {
@@ -37,7 +37,7 @@ def breaches(items: Sequence[Item], *, has_marks: bool) -> list[Breach]:
     """Damage and broken rules alike, in the order of the tape."""
     found = list(_structure(items, has_marks))
     for entry in items:
-        if isinstance(entry, Entry) and entry.keyword in records.LABELS:
+        if isinstance(entry, NumberedRecord) and entry.keyword in records.LABELS:
             found += (entry.breach(message) for message in _label(entry))
     seen: dict[tuple[Any, ...], int] = {}
     for station in stations.assemble(items):
@@ -58,12 +58,12 @@ def breaches(items: Sequence[Item], *, has_marks: bool) -> list[Breach]:
 
 def _structure(items: Sequence[Item], has_marks: bool) -> Iterator[Breach]:
     """The tape header's file, a file for each station, and a double mark. Bare records have no marks."""
-    entries = [item for item in items if isinstance(item, Entry)]
+    entries = [item for item in items if isinstance(item, NumberedRecord)]
     if not entries:
         return
     if entries[0].keyword != Keyword.TAPE_HEADER and entries[0].number == 1:
         yield entries[0].breach("the tape does not start with a tape header")
-    previous: Entry | None = None
+    previous: NumberedRecord | None = None
     marks, in_station, after_header = 0, False, False
     for item in items:
         if isinstance(item, tape.FileMarks):
@@ -94,7 +94,7 @@ def _structure(items: Sequence[Item], has_marks: bool) -> Iterator[Breach]:
         yield previous.breach("the tape does not end with a double file mark")
 
 
-def _label(entry: Entry) -> Iterator[str]:
+def _label(entry: NumberedRecord) -> Iterator[str]:
     words = records.LABELS[entry.keyword]
     values = words.unpack(entry.data)
     for name, value in values.items():

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xbtcodecs import floats
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.files.ctd78.records import (
     DATA_BYTES,
@@ -21,7 +22,6 @@ from xbtcodecs.files.ctd78.records import (
     MISSING,
     SCALE_FACTORS,
 )
-from xbtcodecs.probes import Floats
 
 Scans = NDArray[np.uint16]  # a row for each scan, a column for each variable
 

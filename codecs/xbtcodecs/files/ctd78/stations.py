@@ -17,7 +17,7 @@ from xbtcodecs.files.ctd78.scans import Table, Variable
 FORMAT_VERSION = 1
 
 
-class Entry(NamedTuple):
+class NumberedRecord(NamedTuple):
     """A record and its place on the tape."""
 
     number: int
@@ -41,14 +41,14 @@ class Breach(NamedTuple):
         return f"record {self.record} at byte {self.offset}: {self.message}"
 
 
-Item = Entry | tape.FileMarks | Breach
+Item = NumberedRecord | tape.FileMarks | Breach
 
 
 @dataclass
 class Station:
     """One station file. `damage` is what cost data; `rules` finds the breaches that did not."""
 
-    entries: list[Entry]
+    entries: list[NumberedRecord]
     header: Values
     tape_header: Values
     damage: list[Breach]
@@ -89,7 +89,7 @@ class Station:
         except OverflowError:
             raise DataError(f"{day} at {self.header['time']}: no such time") from None
 
-    def report(self, entry: Entry, message: str) -> None:
+    def report(self, entry: NumberedRecord, message: str) -> None:
         self.damage.append(entry.breach(message))
 
 
@@ -107,7 +107,7 @@ def read_entries(data: bytes) -> Iterator[Item]:
         keyword, size = framing.keyword_of(item.data), len(item.data)
         expected = records.record_bytes(keyword)
         if size == expected or (expected is None and size in (records.LABEL_BYTES, records.DATA_BYTES)):
-            yield Entry(number, item.offset, keyword, item.data, item.read_error)
+            yield NumberedRecord(number, item.offset, keyword, item.data, item.read_error)
         else:
             name = records.record_name(keyword)
             yield Breach(number, item.offset, f"{name} of {size} bytes: expected {expected or '180 or 2064'}")
@@ -123,7 +123,7 @@ def assemble(items: Iterable[Item]) -> Iterator[Station | Breach]:
     station: Station | None = None
     astray = False  # in records whose station header is lost
     for item in items:
-        keyword = item.keyword if isinstance(item, Entry) else None
+        keyword = item.keyword if isinstance(item, NumberedRecord) else None
         if station and (isinstance(item, tape.FileMarks) or keyword in records.STATION_HEADERS):
             yield _finish(station)
             station = None
@@ -187,14 +187,14 @@ def _finish(station: Station) -> Station:
     return station
 
 
-def _looks_like_data(station: Station, entry: Entry) -> bool:
+def _looks_like_data(station: Station, entry: NumberedRecord) -> bool:
     control = records.DATA.unpack(entry.data)
     is_long = len(entry.data) == records.DATA_BYTES
     return is_long and control["scans"] > 0 and control["station_number"] == station.header["station_number"]
 
 
 def _read_table(
-    station: Station, scales: list[Entry], data: list[Entry]
+    station: Station, scales: list[NumberedRecord], data: list[NumberedRecord]
 ) -> tuple[Table | None, NDArray[np.int16]]:
     words = np.frombuffer(b"".join(entry.data for entry in data), ">u2").reshape(-1, 8 + DATA_WORDS)
     words = words.astype(np.uint16)
@@ -229,7 +229,7 @@ def _read_table(
     return Table(variables, np.compress(used.ravel(), rows.reshape(-1, width), axis=0)), control[sound]
 
 
-def _read_variables(station: Station, scales: list[Entry]) -> list[Variable]:
+def _read_variables(station: Station, scales: list[NumberedRecord]) -> list[Variable]:
     """The descriptors of a set of scale factor records, or none if they cannot be trusted."""
     variables: list[Variable] = []
     entry = scales[0]

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xbtcodecs import tape
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.files.ctd78 import fields, notes, pressure, records, scans
 from xbtcodecs.files.ctd78.casts import Cast
 from xbtcodecs.files.ctd78.records import MISSING, Keyword, Values
 from xbtcodecs.files.ctd78.scans import Table, Variable
 from xbtcodecs.files.ctd78.stations import FORMAT_VERSION
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Profile
 
 _TIMER_HZ = 100

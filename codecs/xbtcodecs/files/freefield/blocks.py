@@ -23,7 +23,7 @@ _SIX_BITS = bytes(code & 63 for code in range(256))
 _SEARCHED_BYTES = 2 * BLOCK_BYTES
 
 
-class Place(NamedTuple):
+class RecordAddress(NamedTuple):
     record: int
     offset: int  # in the blocks laid end to end
 
@@ -33,7 +33,7 @@ class Place(NamedTuple):
 
 
 class Found(NamedTuple):
-    place: Place
+    place: RecordAddress
     data: bytes
 
 
@@ -71,7 +71,7 @@ def read(data: bytes) -> Iterator[Found | DataError]:
         for item in tape.read(data, (BLOCK_BYTES,)):
             if isinstance(item, tape.Damage):
                 yield DataError(f"tape image at byte {item.offset}: {item.reason}")
-            elif isinstance(item, tape.Record):
+            elif isinstance(item, tape.TapeRecord):
                 parts.append(item.data)
                 if item.read_error:
                     yield DataError(f"block {len(parts)}: the tape drive could not read it cleanly")
@@ -86,14 +86,14 @@ def read(data: bytes) -> Iterator[Found | DataError]:
             continue
         number += 1
         if fault is None:
-            yield Found(Place(number, offset), data[offset + 2 : offset + size - 3])
+            yield Found(RecordAddress(number, offset), data[offset + 2 : offset + size - 3])
             offset += size
         elif _is_framed(data, offset):
-            yield Place(number, offset).error(fault)
+            yield RecordAddress(number, offset).error(fault)
             offset += size
         else:
             resumed = _next_record(data, offset + 1)
-            yield Place(number, offset).error(f"{fault}; {resumed - offset} bytes skipped")
+            yield RecordAddress(number, offset).error(f"{fault}; {resumed - offset} bytes skipped")
             offset = resumed
     if (rest := len(data) % BLOCK_BYTES) and not fault:
         yield DataError(f"cut short: the last block has {rest} of its {BLOCK_BYTES} bytes")

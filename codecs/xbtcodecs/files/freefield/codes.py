@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.files.freefield.records import FIRST_YEAR, SURFACE_REPORT
+from xbtcodecs.notation.units import KNOT_M_S
 from xbtcodecs.profile import SurfaceReport
 
 Codes = Mapping[str, int]
@@ -13,7 +14,6 @@ HURRICANE = 24
 VARIABLE = 9
 
 _LAST_YEAR = FIRST_YEAR + 511
-_M_S_PER_KNOT = 1852 / 3600
 _HURRICANE_KNOTS = 63.5  # force 12 starts at 64
 _BITS = dict(SURFACE_REPORT)
 
@@ -78,7 +78,7 @@ def wind_knots(speed_code: int) -> float | None:
 
 def _encode_wind(report: SurfaceReport) -> int | None:
     speed = direction = 0
-    if report.wind_speed_m_s is not None and (knots := report.wind_speed_m_s / _M_S_PER_KNOT) >= 0:
+    if report.wind_speed_m_s is not None and (knots := report.wind_speed_m_s / KNOT_M_S) >= 0:
         nearest = min(range(1, HURRICANE), key=lambda code: abs((wind_knots(code) or 0) - knots))
         speed = HURRICANE if knots >= _HURRICANE_KNOTS else nearest
     if report.wind_from_deg is not None and 0 <= report.wind_from_deg <= 360:
@@ -108,7 +108,7 @@ def decode_surface(surface: Codes) -> tuple[SurfaceReport | None, float | None]:
     speed, direction = divmod(surface.get("wind", 0), 10)
     knots = wind_knots(speed)
     report = SurfaceReport(
-        wind_speed_m_s=None if knots is None else round(knots * _M_S_PER_KNOT, 1),
+        wind_speed_m_s=None if knots is None else round(knots * KNOT_M_S, 1),
         wind_from_deg=45.0 * (direction - 1) if 0 < direction < VARIABLE else None,
         air_temperature_c=(surface["dry_bulb"] - 500) / 10 if "dry_bulb" in surface else None,
         air_pressure_hpa=surface["pressure"] + 945.0 if "pressure" in surface else None,

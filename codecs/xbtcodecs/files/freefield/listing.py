@@ -7,7 +7,7 @@ import numpy as np
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.files.freefield import blocks, codes, profiles, records
-from xbtcodecs.files.freefield.records import STEPS_PER_DEGREE, Record
+from xbtcodecs.files.freefield.records import STEPS_PER_DEGREE, BtRecord
 
 _MONTHS = dict(
     enumerate(["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"], 1)
@@ -33,7 +33,7 @@ def lines(data: bytes) -> Iterator[str | DataError]:
         yield from (found.place.error(cause) for cause in _breaches(record))
 
 
-def _record(record: Record) -> Iterator[str]:
+def _record(record: BtRecord) -> Iterator[str]:
     head = record.identification
     yield (
         "{marsden_square:03}  {one_degree_square:02}  {name} {day:02} {full_year}  TIME {hour:02}{minute:02}"
@@ -89,7 +89,7 @@ def _surface(surface: codes.Codes) -> Iterator[str]:
                 yield from (f"{name} {part - 1}" for name, part in named if part)
 
 
-def _breaches(record: Record) -> Iterator[object]:
+def _breaches(record: BtRecord) -> Iterator[object]:
     head = record.identification
     for decode in (codes.decode_time, codes.decode_position):
         try:

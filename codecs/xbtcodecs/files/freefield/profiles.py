@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.decimation import regression
 from xbtcodecs.decimation.goal import Goal, Grid
 from xbtcodecs.errors import DataError, OptionError
 from xbtcodecs.files.freefield import codes, records
-from xbtcodecs.files.freefield.records import MOST_INTERVALS, STEPS_PER_DEGREE, Record
-from xbtcodecs.probes import Floats
+from xbtcodecs.files.freefield.records import MOST_INTERVALS, STEPS_PER_DEGREE, BtRecord
 from xbtcodecs.profile import Flag, Profile, Verdict
 
 ARCHIVE_TOLERANCE_C = 0.16  # W3, which makes W1 the report's 0.08
@@ -109,7 +109,7 @@ def _or_zero(number: int | None, bits: int) -> int:
     return number if number is not None and 0 <= number < 1 << bits else 0
 
 
-def to_record(profile: Profile) -> Record:
+def to_record(profile: Profile) -> BtRecord:
     time, latitude, longitude = profile.time_and_place("a free-field record")
     if not _fits_as_it_is(profile):
         profile = thin(profile)
@@ -132,7 +132,7 @@ def to_record(profile: Profile) -> Record:
         np.rint(values).astype(np.int64)
         for values in (profile.depth_m, profile.temperature_c * STEPS_PER_DEGREE, rms_c * STEPS_PER_DEGREE)
     )
-    return Record(identification, depth_m, temperature, surface, rms)
+    return BtRecord(identification, depth_m, temperature, surface, rms)
 
 
 def depth_code(deepest_m: float) -> int:
@@ -145,7 +145,7 @@ def _as_read(surface: codes.Codes) -> dict[str, int]:
     return codes.encode_surface(*codes.decode_surface(surface))
 
 
-def to_profile(record: Record) -> Profile:
+def to_profile(record: BtRecord) -> Profile:
     head = record.identification
     latitude, longitude = codes.decode_position(head)
     surface, water_depth_m = codes.decode_surface(record.surface)

@@ -61,7 +61,7 @@ _RMS_BUDGET = Field("rms_bits", 4)
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class BtRecord:
     identification: Mapping[str, int]  # `encode` works out the items that describe the points
     depth_m: Integers  # from 0
     sixteenths_c: Integers
@@ -69,7 +69,7 @@ class Record:
     rms_sixteenths_c: Integers  # for each interval
 
 
-def encode(record: Record) -> bytes:
+def encode(record: BtRecord) -> bytes:
     depth_steps, temperature_steps = np.diff(record.depth_m), _sign_last(np.diff(record.sixteenths_c))
     points = {
         "intervals": len(depth_steps),
@@ -101,7 +101,7 @@ def identify(data: bytes) -> dict[str, int]:
     )
 
 
-def decode(data: bytes) -> Record:
+def decode(data: bytes) -> BtRecord:
     head, bits = identify(data), _Bits(data)
     if head["file_type"] != FILE_TYPE:
         raise DataError(f"file type {head['file_type']}: a BT profile is type {FILE_TYPE}")
@@ -117,7 +117,7 @@ def decode(data: bytes) -> Record:
         raise DataError(f"the blocks of {count} intervals do not fill the record's {len(data)} bytes of data")
     steps = np.concatenate([[head["surface_temperature"]], groups & (1 << width) - 1])
     temperature = np.where(steps & 1, -(steps >> 1), steps >> 1).cumsum()
-    return Record(head, np.concatenate([[0], groups >> width]).cumsum(), temperature, surface, rms)
+    return BtRecord(head, np.concatenate([[0], groups >> width]).cumsum(), temperature, surface, rms)
 
 
 def _sign_last(values: Integers) -> Integers:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.messages.dense.coder import Decoder, Encoder, Integers, best_order, damaged
-from xbtcodecs.probes import FallRate, Floats
+from xbtcodecs.probes import FallRate
 from xbtcodecs.profile import Profile
 
 _DEEPEST_M = 100_000

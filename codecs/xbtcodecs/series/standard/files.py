@@ -67,7 +67,7 @@ def even_times_ms(start_s: float, interval_s: float, numbers: NDArray[np.int64])
     return np.asarray(np.rint(1000 * (start_s + interval_s * numbers)))
 
 
-def scan(data: bytes) -> Iterator[File | tape.Record | DataError]:
+def scan(data: bytes) -> Iterator[File | tape.TapeRecord | DataError]:
     """A bare Record is an identification or end file in some other form: the report gives them none."""
     if not recognise(data):
         raise DataError("not the standard series format: there is no label 1")
@@ -105,7 +105,7 @@ def scan(data: bytes) -> Iterator[File | tape.Record | DataError]:
     yield from _finished(file)
 
 
-def _bare_records(data: bytes) -> Iterator[tape.Record | tape.Damage]:
+def _bare_records(data: bytes) -> Iterator[tape.TapeRecord | tape.Damage]:
     """Records laid end to end. The first label shows whether their lengths count words or bytes."""
     unit, offset = _LABEL_1_BYTES // data[1], 0
     while offset < len(data):
@@ -121,7 +121,7 @@ def _bare_records(data: bytes) -> Iterator[tape.Record | tape.Damage]:
             if data.count(0, offset, offset + size) < size:  # zeros only fill a block
                 yield tape.Damage(offset, str(error))
         else:
-            yield tape.Record(offset, record)
+            yield tape.TapeRecord(offset, record)
         offset += size
 
 
@@ -133,7 +133,7 @@ def _finished(file: File | None) -> Iterator[File | DataError]:
             yield DataError(f"byte {file.offset}: label 1 promises {promised} samples, and {found} came")
 
 
-def _open(record: tape.Record) -> File:
+def _open(record: tape.TapeRecord) -> File:
     if len(record.data) != _LABEL_1_BYTES:
         raise DataError(f"a label 1 of {len(record.data) // 2} words: expected {_LABEL_1_BYTES // 2}")
     interchange, internal = np.frombuffer(record.data, ">i2", 2, START_BYTES).tolist()
@@ -148,7 +148,7 @@ def _open(record: tape.Record) -> File:
     return File(record.offset, codes, label, record.data[14:34])
 
 
-def _add(file: File, keyword: int, record: tape.Record) -> None:
+def _add(file: File, keyword: int, record: tape.TapeRecord) -> None:
     if keyword == Keyword.DATA:
         _add_data(file, record)
     elif keyword == Keyword.LABEL_2 and not file.label_2:
@@ -180,7 +180,7 @@ def _sense(sampling: Values) -> bool:
     return bool(seconds == -1 or (is_day and day % 0.5 == 0 and 0 <= seconds <= 86400))
 
 
-def _add_data(file: File, record: tape.Record) -> None:
+def _add_data(file: File, record: tape.TapeRecord) -> None:
     if len(record.data) < _DATA_START:
         raise DataError(f"a data record of {len(record.data) // 2} words: expected 20 before the data")
     if (name := record.data[START_BYTES : START_BYTES + 20]) != file.name:

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats, Times
 from xbtcodecs.errors import DataError
-from xbtcodecs.probes import Floats
 from xbtcodecs.profile import Flag
-from xbtcodecs.series.series import Series, Times, Variable
+from xbtcodecs.series.series import Series, Variable
 from xbtcodecs.series.standard.records import MISSING
 
 VERSION = 1

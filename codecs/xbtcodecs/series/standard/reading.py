@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
-from xbtcodecs.probes import Floats
 from xbtcodecs.series.series import Series, Variable, as_times
 from xbtcodecs.series.standard import notes, records
 from xbtcodecs.series.standard.files import File, even_times_ms, scan

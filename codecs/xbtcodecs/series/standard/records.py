@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from xbtcodecs import floats
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
-from xbtcodecs.probes import Floats
 from xbtcodecs.series.series import Kind
 
 MAX_VARIABLES = 64

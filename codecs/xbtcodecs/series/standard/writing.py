@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xbtcodecs import tape
+from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError, OptionError
-from xbtcodecs.probes import Floats
 from xbtcodecs.series.series import Kind, Series, Variable, as_datetime
 from xbtcodecs.series.standard import notes, records
 from xbtcodecs.series.standard.files import even_times_ms

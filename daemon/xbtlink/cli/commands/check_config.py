@@ -5,13 +5,9 @@ from typing import Annotated
 
 import typer
 
-from xbtlink.cli.commands import LOOKING_AFTER
 from xbtlink.cli.problems import report
 from xbtlink.cli.stations.config import Config, find_config, load_config
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=LOOKING_AFTER)(check_config)
+from xbtlink.runtime.errors import ConfigError
 
 
 def check_config(
@@ -25,7 +21,6 @@ def check_config(
 
     No port or server is opened: `doctor` does that.
     """
-    from xbtlink.runtime.errors import ConfigError
 
     refused = False
     for path in files or [find_config(config)]:

@@ -2,19 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-import typer
-
-from xbtlink.cli.commands import PROFILES
 from xbtlink.cli.problems import Problems
 from xbtlink.cli.profiles.inputs import Files, read_profiles, with_hints
 from xbtlink.cli.profiles.outputs import Attributes, Out, To, Tolerance, write_profiles
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=PROFILES)(convert)
 
 
 @with_hints

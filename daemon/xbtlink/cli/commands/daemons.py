@@ -2,15 +2,7 @@
 
 from pathlib import Path
 
-import typer
-
-from xbtlink.cli.commands import RUNNING
 from xbtlink.cli.stations.config import Config, load_config
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=RUNNING)(ship)
-    app.command(rich_help_panel=RUNNING)(shore)
 
 
 def ship(config: Config = None) -> None:

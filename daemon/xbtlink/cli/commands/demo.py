@@ -5,16 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from xbtlink.cli.commands import RUNNING
 from xbtlink.cli.problems import Problems
 from xbtlink.cli.profiles.inputs import read_profiles, with_hints
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=RUNNING)(demo)
 
 
 @with_hints

@@ -1,23 +1,16 @@
 """xbtlink doctor"""
 
+from collections.abc import AsyncIterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import typer
 
-from xbtlink.cli.commands import LOOKING_AFTER
 from xbtlink.cli.problems import printable
 from xbtlink.cli.stations.config import Config, find_config, load_config
-from xbtlink.runtime.plurals import counted
-
-if TYPE_CHECKING:
-    from collections.abc import AsyncIterator
-
-    from xbtlink.runtime.checkup import Result
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=LOOKING_AFTER)(doctor)
+from xbtlink.runtime.checkup import Result, check_folders
+from xbtlink.runtime.disk import is_held
+from xbtlink.runtime.service import as_the_service, check_installed_files, check_sandbox
+from xbtlink.runtime.wording import counted
 
 
 def doctor(config: Config = None) -> None:
@@ -28,7 +21,6 @@ def doctor(config: Config = None) -> None:
     import asyncio
 
     from xbtlink.runtime.logs import configure_logs
-    from xbtlink.runtime.service import as_the_service
     from xbtlink.runtime.settings import LogSettings
 
     configure_logs(LogSettings(level="error"))
@@ -44,9 +36,6 @@ def doctor(config: Config = None) -> None:
 
 
 async def _check(config: Path) -> "AsyncIterator[Result]":
-    from xbtlink.runtime.checkup import Result, check_folders
-    from xbtlink.runtime.disk import is_held
-    from xbtlink.runtime.service import check_installed_files, check_sandbox
 
     settings = load_config(config)  # again, since the service's user must be able to read it
     folders = [folder for folder in (settings.archive.directory, settings.state_dir) if folder]

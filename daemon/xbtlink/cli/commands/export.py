@@ -5,19 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from xbtlink.cli.commands import PROFILES
 from xbtlink.cli.problems import Problems, report
 from xbtlink.cli.profiles.filters import with_filters
 from xbtlink.cli.profiles.inputs import archived_files, read_archived
 from xbtlink.cli.profiles.outputs import Attributes, Out, To, Tolerance, write_profiles
-from xbtlink.cli.progress import track
+from xbtlink.runtime.progress import track
 
 if TYPE_CHECKING:
     from xbtlink.archive.selection import Selection
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=PROFILES)(export)
 
 
 @with_filters

@@ -5,22 +5,14 @@ from typing import Annotated
 
 import typer
 
-from xbtlink.cli.commands import OTHER_DATA
 from xbtlink.cli.files import Guard, read_bytes, write_file
 from xbtlink.cli.problems import Problems, report
-from xbtlink.runtime.plurals import counted
+from xbtlink.runtime.wording import counted
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="- is stdin.", readable=False, show_default=False)]
 Out = Annotated[
     Path, typer.Option(metavar="FILE", help="The file to write; - is stdout.", show_default=False)
 ]
-
-
-def register(app: typer.Typer) -> None:
-    grid = typer.Typer(no_args_is_help=True, help="Gridded fields, between netCDF and NMC's delta packing.")
-    grid.command()(pack)
-    grid.command()(unpack)
-    app.add_typer(grid, name="grid", rich_help_panel=OTHER_DATA)
 
 
 def pack(
@@ -76,3 +68,6 @@ def unpack(file: File, out: Out) -> None:
         if fields:
             write_file(out, netcdf.write(fields, attributes))
     problems.exit_if_any()
+
+
+COMMANDS = {"pack": pack, "unpack": unpack}

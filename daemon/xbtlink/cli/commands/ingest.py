@@ -1,18 +1,15 @@
 """xbtlink ingest"""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from xbtlink.cli.commands import RUNNING
-from xbtlink.cli.options import files_argument
+from xbtlink.cli.options import files_argument, parse_time_option
 from xbtlink.cli.problems import Problems
 from xbtlink.cli.stations.shore import ShoreArchive, ShoreConfig, shore_settings
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=RUNNING)(ingest)
+from xbtlink.runtime.progress import track
 
 
 def ingest(
@@ -25,9 +22,11 @@ def ingest(
     archive: ShoreArchive = None,
     config: ShoreConfig = None,
     received: Annotated[
-        str | None,
+        datetime | None,
         typer.Option(
-            metavar="TIME", help="When bare messages arrived, which fixes their year. Default: now."
+            parser=parse_time_option,
+            metavar="TIME",
+            help="When bare messages arrived, which fixes their year. Default: now.",
         ),
     ] = None,
     partial: Annotated[
@@ -38,33 +37,12 @@ def ingest(
 
     It is safe to stop it, and to run it again.
     """
-    from datetime import UTC, datetime
+    from xbtlink.shore.ingest import ingest as ingest_files
+    from xbtlink.shore.receive.files import find_files
 
-    from xbtcodecs.errors import DataError
-    from xbtcodecs.times import parse_time
-    from xbtlink.cli.progress import track
-    from xbtlink.shore.batch import Batch
-    from xbtlink.shore.files import find_files, read_file
-    from xbtlink.shore.ingest import overdue_before, take_account
-
-    try:
-        arrival = None if received is None else parse_time(received)
-    except DataError as error:
-        raise typer.BadParameter(str(error), param_hint="--received") from None
-    if arrival and not 1980 <= arrival.year < 9000:
+    if received and received.year < 1980:
         raise typer.BadParameter("expected a time since 1980", param_hint="--received")
     settings = shore_settings(archive, config)
-    problems, now = Problems(), datetime.now(UTC)
-    found = [file for path in paths for file in find_files(path)]
-    with Batch(settings) as batch:
-        for file in track(found, "Reading"):
-            for raw in [file] if isinstance(file, OSError) else read_file(file, "file", arrival):
-                if isinstance(raw, OSError):
-                    problems.add(raw.filename or file, raw)
-                else:
-                    batch.add(raw, now)
-        batch.settle(now)
-        overdue = overdue_before(batch.inbox, now, settings.partial_after_h)
-        batch.finish(now, sent_before=datetime.max.replace(tzinfo=UTC) if partial else overdue)
-        print(take_account(batch, problems.add))
+    problems, found = Problems(), [file for path in paths for file in find_files(path)]
+    print(ingest_files(track(found, "Reading"), settings, problems.add, arrival=received, partial=partial))
     problems.exit_if_any()

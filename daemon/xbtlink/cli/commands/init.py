@@ -7,18 +7,15 @@ from typing import Annotated
 
 import typer
 
-from xbtlink.cli.commands import LOOKING_AFTER
 from xbtlink.cli.problems import Problems
+from xbtlink.cli.stations import templates
 from xbtlink.cli.stations.config import SYSTEM_FOLDER
+from xbtlink.runtime.service import upgrade_files
 
 
 class Role(StrEnum):
     SHIP = "ship"
     SHORE = "shore"
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=LOOKING_AFTER)(init)
 
 
 def init(
@@ -61,8 +58,6 @@ def init(
 
 
 def _write(role: Role, out: Path, call_sign: str | None, folder: Path | None) -> None:
-    from xbtlink.cli.stations import templates
-
     config = out / f"{role}.toml"
     files = templates.starting_files(role, config, call_sign, folder)
     problems = Problems()
@@ -81,9 +76,6 @@ def _write(role: Role, out: Path, call_sign: str | None, folder: Path | None) ->
 
 
 def _upgrade(role: Role, out: Path) -> None:
-    from xbtlink.cli.stations import templates
-    from xbtlink.runtime.service import upgrade_files
-
     if changed := upgrade_files(role, [SYSTEM_FOLDER, out]):
         for path in changed:
             print(f"upgraded {path}, and kept the old one as {path.name}.old")

@@ -3,17 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from xbtlink.cli.commands import PROFILES
+from xbtcodecs.errors import DataError
 from xbtlink.cli.files import read_bytes
 from xbtlink.cli.options import files_argument
 from xbtlink.cli.problems import Problems, printable
-from xbtlink.runtime.plurals import plural
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=PROFILES)(inspect)
+from xbtlink.runtime.wording import plural
 
 
 def inspect(
@@ -36,8 +30,7 @@ def inspect(
 
 
 def _list(path: Path) -> None:
-    from xbtcodecs.errors import DataError
-    from xbtcodecs.listers import find_lister, list_all
+    from xbtcodecs.inspection import find_lister, list_all
 
     data = read_bytes(path)
     lister = find_lister(data)

@@ -7,27 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from xbtlink.cli.commands import LOOKING_AFTER
+from xbtcodecs.times import format_time
 from xbtlink.cli.options import parse_latitude, parse_longitude, parse_time_option
 from xbtlink.cli.problems import printable
 from xbtlink.cli.stations.config import Config, load_config
-from xbtlink.cli.tables import aligned
+from xbtlink.runtime.disk import is_held
+from xbtlink.runtime.errors import StoreError
+from xbtlink.runtime.wording import aligned
 
 if TYPE_CHECKING:
-    from xbtlink.ship.outbox import Entry
+    from xbtlink.ship.store.outbox import OutboxEntry
 
 ArchiveOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="A ship's archive, in place of a configuration.")
 ]
 EntryId = Annotated[int, typer.Argument(metavar="ID", min=0, max=2**62, help="From `xbtlink outbox list`.")]
-
-
-def register(app: typer.Typer) -> None:
-    outbox = typer.Typer(help="See which drops have gone ashore, and release held ones.")
-    outbox.command("list")(list_entries)
-    outbox.command()(release)
-    outbox.command()(keep)
-    app.add_typer(outbox, name="outbox", no_args_is_help=True, rich_help_panel=LOOKING_AFTER)
 
 
 def list_entries(
@@ -37,8 +31,8 @@ def list_entries(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object a line.")] = False,
 ) -> None:
     """List the drops, the newest last."""
-    from xbtlink.ship.outbox import Outbox, State
-    from xbtlink.ship.state import open_state
+    from xbtlink.ship.store.database import open_state
+    from xbtlink.ship.store.outbox import Outbox, State
 
     with open_state(_places(config, archive)[0], create=False) as database:
         entries = Outbox(database).entries(*set(State) - {State.SENT} if unsent else ())
@@ -75,7 +69,6 @@ def release(
     ] = False,
 ) -> None:
     """Send a drop that was held or kept, giving the time or position that it lacks."""
-    from xbtlink.runtime.disk import is_held
     from xbtlink.ship.release import release as release_drop
 
     if (latitude is None) != (longitude is None):
@@ -97,9 +90,8 @@ def keep(entry_id: EntryId, config: Config = None, archive: ArchiveOption = None
 
 
 def _places(config: Path | None, archive: Path | None) -> tuple[Path, Path]:
-    from xbtlink.runtime.errors import StoreError
     from xbtlink.runtime.settings import STATE_FOLDER
-    from xbtlink.ship.state import STATE_FILE
+    from xbtlink.ship.store.database import STATE_FILE
 
     if archive is None:
         settings = load_config(config, "ship")
@@ -111,9 +103,7 @@ def _places(config: Path | None, archive: Path | None) -> tuple[Path, Path]:
     return state_dir, archive
 
 
-def _record(entry: "Entry") -> dict[str, Any]:
-    from xbtcodecs.times import format_time
-
+def _record(entry: "OutboxEntry") -> dict[str, Any]:
     return {
         "id": entry.id,
         "drop": entry.drop_number,
@@ -127,3 +117,6 @@ def _record(entry: "Entry") -> dict[str, Any]:
         "link": entry.link,
         "sent_at": entry.sent_at and format_time(entry.sent_at.replace(microsecond=0)),
     }
+
+
+COMMANDS = {"list": list_entries, "release": release, "keep": keep}

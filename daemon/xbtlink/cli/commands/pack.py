@@ -1,46 +1,23 @@
 """xbtlink pack"""
 
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from xbtlink.cli.commands import PROFILES
+from xbtcodecs.errors import OptionError
 from xbtlink.cli.files import Guard, make_folder, write_file
 from xbtlink.cli.problems import Problems, report
 from xbtlink.cli.profiles.inputs import Files, read_profiles, with_hints
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
-    from xbtcodecs.profile import Profile
 
 
 class Link(StrEnum):
     IRIDIUM = "iridium"
     ARGOS = "argos"
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=PROFILES)(pack)
-
-
-def _checked(profile: "Profile", *, sends_flags: bool) -> "Profile":
-    """With flags, and kept from the weather services if it is unfit for them."""
-    from xbtcodecs.errors import DataError
-    from xbtcodecs.profile import Flag
-    from xbtlink.qc import assess, fit_for_gts
-    from xbtlink.qc.settings import Code
-
-    checked = assess(profile)
-    if not sends_flags and profile.usable().any() and not checked.usable().any():
-        findings = checked.quality.findings if checked.quality else ()
-        findings = tuple(finding for finding in findings if finding.code != Code.SURFACE) or findings
-        worst = max(findings, key=lambda finding: finding.flag % Flag.MISSING, default=None)
-        cause = f" ({worst.message.rstrip('.')})" if worst else ""
-        raise DataError(f"quality control leaves no sample to send{cause}: --no-qc packs it as it is")
-    return checked if fit_for_gts(checked) else checked.replace(gts=False)
 
 
 @with_hints
@@ -71,21 +48,21 @@ def pack(
     ] = None,
 ) -> None:
     """Pack each profile into one satellite message."""
-    from xbtcodecs.decimation.methods import find_method
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.messages import packing
-    from xbtcodecs.packets import argos, iridium
+    from xbtcodecs.packets.argos import PACKET_SIZES
+    from xbtlink.ship.pack_files import Packer
 
-    packing.find_format(format)
-    find_method(method)
     if packet_bytes is not None and link is not Link.ARGOS:
         raise OptionError("--packet-bytes is for --link argos")
-    packet_bytes = argos.PACKET_SIZES[0] if packet_bytes is None else packet_bytes
-    if link is Link.ARGOS:
-        room = argos.message_bytes(packet_bytes)
-        max_bytes = min(max_bytes or room, room)
-    pack_one = partial(
-        packing.pack, format=format, points=points, tolerance_c=tolerance, method=method, use_flags=not no_qc
+    packer = Packer(
+        format=format,
+        max_bytes=max_bytes,
+        points=points,
+        tolerance_c=tolerance,
+        method=method,
+        use_qc=not no_qc,
+        link=link,
+        first_sequence=sequence,
+        packet_bytes=PACKET_SIZES[0] if packet_bytes is None else packet_bytes,
     )
     problems, guard = Problems(), Guard(files)
     make_folder(out)
@@ -94,19 +71,8 @@ def pack(
     lines = []
     for number, item in enumerate(read_profiles(files, hints, problems), start=1):
         with problems.guard(item.name):
-            profile = item.profile if no_qc else _checked(item.profile, sends_flags=format.lower() == "dense")
-            packed = pack_one(profile, max_bytes=max_bytes)
-            if link and len(packed.data) > iridium.MAX_MESSAGE_BYTES:
-                packed = pack_one(profile, max_bytes=iridium.MAX_MESSAGE_BYTES)
-            made = {f"{number:04d}.txdata": packed.data}
-            if link is Link.ARGOS:
-                packets = argos.split(packed.data, sequence + number - 1, packet_bytes=packet_bytes)
-                made = {
-                    f"{number:04d}_{place:02d}.argos": data for place, data in enumerate(packets, start=1)
-                }
-            elif link:
-                parcels = iridium.split(packed.data, (sequence + number - 1) % iridium.SEQUENCE_MODULUS)
-                made = {f"{number:04d}_{place:02d}.sbd": data for place, data in enumerate(parcels, start=1)}
+            profile, packed = packer.pack(item.profile)
+            made = packer.files(number, packed.data)
             outputs |= {out / name: data for name, data in made.items()}
             for note in packed.notes:
                 report(f"{item.name}: {note}")

@@ -7,27 +7,24 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from xbtlink.cli.commands import PROFILES
+from xbtcodecs.errors import OptionError
 from xbtlink.cli.files import Folder, Guard, write_file
 from xbtlink.cli.problems import Problems
 from xbtlink.cli.profiles.filters import with_filters
 from xbtlink.cli.profiles.inputs import Input, read_profiles, with_hints
 from xbtlink.cli.profiles.outputs import stem_for
-from xbtlink.cli.progress import track
+from xbtlink.runtime.errors import StoreError
+from xbtlink.runtime.progress import track
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
-    from xbtcodecs.picture import Drop
     from xbtlink.archive.selection import Selection
+    from xbtlink.plots.profiles import Drop
 
 
 class Picture(StrEnum):
     PNG = "png"
     SVG = "svg"
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=PROFILES)(plot)
 
 
 @with_hints
@@ -55,9 +52,8 @@ def plot(
     archive: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw this archive's drops.")] = None,
 ) -> None:
     """Draw profiles with their flags and the points that were sent."""
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.picture import Drop, draw, with_their_messages
     from xbtlink.archive.selection import EVERYTHING
+    from xbtlink.plots.profiles import Drop, draw, with_their_messages
     from xbtlink.qc import assess
 
     if not files and archive is None:
@@ -87,9 +83,8 @@ def plot(
 
 def _archived(archive: Path, selection: "Selection", problems: Problems) -> Iterator["Drop"]:
     from xbtcodecs.messages.packing import unpack
-    from xbtcodecs.picture import Drop, was_packed
     from xbtlink.archive.catalogue import Catalogue
-    from xbtlink.runtime.errors import StoreError
+    from xbtlink.plots.profiles import Drop, was_packed
 
     with Catalogue(archive) as catalogue:
         if not (entries := catalogue.entries(selection)):

@@ -1,22 +1,18 @@
 """xbtlink qc"""
 
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from xbtlink.cli.commands import PROFILES
 from xbtlink.cli.problems import Problems, printable
 from xbtlink.cli.profiles.inputs import Files, read_profiles, with_hints
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
     from xbtlink.qc import QcSettings
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=PROFILES)(qc)
 
 
 @with_hints
@@ -42,8 +38,6 @@ def qc(
 
     A bad drop is not an error.
     """
-    from collections import Counter
-
     from xbtcodecs.files import jsonl
     from xbtcodecs.profile import Profile, Verdict
     from xbtlink.qc import assess, is_test_probe, wording

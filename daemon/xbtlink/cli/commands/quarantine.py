@@ -6,24 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from xbtlink.cli.commands import LOOKING_AFTER
+from xbtcodecs.errors import DataError
+from xbtcodecs.times import format_time
 from xbtlink.cli.problems import Problems, printable
 from xbtlink.cli.stations.shore import ShoreArchive, ShoreConfig, open_inbox, shore_settings
-from xbtlink.runtime.plurals import counted
+from xbtlink.runtime.wording import counted, hex_dump
 
 if TYPE_CHECKING:
-    from xbtlink.shore.queries import Outcome
+    from xbtlink.shore.store.rows import Outcome
 
 _SHOWN_BYTES = 2048
-_ROW_BYTES = 16
-
-
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(no_args_is_help=True, help="Deliveries that the shore could not use, and why.")
-    group.command("list")(list_all)
-    group.command()(show)
-    group.command()(retry)
-    app.add_typer(group, name="quarantine", rich_help_panel=LOOKING_AFTER)
 
 
 def list_all(
@@ -32,10 +24,9 @@ def list_all(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object a line.")] = False,
 ) -> None:
     """List them, the oldest first: ID, time, sender, origin and reason."""
-    from xbtlink.shore import queries
 
     with open_inbox(shore_settings(archive, config)) as inbox:
-        held = queries.quarantine(inbox)[::-1]
+        held = inbox.outcomes.quarantined()[::-1]
     for facts in map(_facts, held):
         line = "{id}  {sent}  {sender}  {route} {name}: {reason}".format_map(
             facts | {"sent": facts["sent"] or facts["received"], "sender": facts["sender"] or "-"}
@@ -52,13 +43,11 @@ def show(
     raw: Annotated[bool, typer.Option("--raw", help="Write only the mail or file, as it came.")] = False,
 ) -> None:
     """Show one, with its payload."""
-    from xbtcodecs.errors import DataError
-    from xbtlink.shore import queries
 
     with open_inbox(shore_settings(archive, config)) as inbox:
-        if not (found := queries.outcomes(inbox, [number])):
+        if not (found := inbox.outcomes.of([number])):
             raise DataError(f"there is no delivery {number}: see xbtlink quarantine list")
-        whole, payload = queries.raw_bytes(inbox, found[0].raw_id) or b"", queries.payload(inbox, number)
+        whole, payload = inbox.raw_bytes(found[0].raw_id), inbox.outcomes.payload(number)
     if raw:
         sys.stdout.buffer.write(whole)
         return
@@ -68,10 +57,8 @@ def show(
     data = payload or whole
     more = f", of which the first {_SHOWN_BYTES}" if len(data) > _SHOWN_BYTES else ""
     print(f"{'payload' if payload else 'content'}: {len(data)} bytes{more}")
-    for start in range(0, min(len(data), _SHOWN_BYTES), _ROW_BYTES):
-        row = data[start : start + _ROW_BYTES]
-        letters = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in row)
-        print(f"{start:04x}  {row.hex(' '):{3 * _ROW_BYTES}} {letters}")
+    for number, row in enumerate(hex_dump(data[:_SHOWN_BYTES])):
+        print(f"{16 * number:04x}  {row}")
 
 
 def retry(
@@ -82,24 +69,22 @@ def retry(
     config: ShoreConfig = None,
 ) -> None:
     """Read them again, after a change of settings or an upgrade. Exit 1 if any stays."""
-    from datetime import UTC, datetime
-
-    from xbtlink.shore import queries, redoing
     from xbtlink.shore.batch import Batch
+    from xbtlink.shore.rebuild import retry_quarantined
+    from xbtlink.shore.store.rows import State
 
     settings, problems = shore_settings(archive, config), Problems()
     with open_inbox(settings), Batch(settings) as batch:
-        held = [one for one in queries.quarantine(batch.inbox) if not numbers or one.id in numbers]
-        for number in sorted(set(numbers or ()) - {one.id for one in held}):
+        after = retry_quarantined(batch, numbers or ())
+        for number in sorted(set(numbers or ()) - {one.id for one in after}):
             problems.add(number, "it is not in quarantine")
-        redoing.release(batch.inbox, held)
-        batch.finish(datetime.now(UTC))
-        after = queries.outcomes(batch.inbox, [one.id for one in held])
-        staying = [one for one in after if one.state == "quarantined"]
+        staying = [one for one in after if one.state is State.QUARANTINED]
         for one in staying:
             problems.add(one.id, one.reason or "")
-        profiles = len({one.key for one in after if one.state == "archived"})
-        print(f"{len(held)} retried: {len(held) - len(staying)} released, {len(staying)} still in quarantine")
+        profiles = len({one.key for one in after if one.state is State.ARCHIVED})
+        print(
+            f"{len(after)} retried: {len(after) - len(staying)} released, {len(staying)} still in quarantine"
+        )
         print(f"{counted(profiles, 'profile')} archived")
         if staying and batch.beside_daemon:
             print("The running daemon read them, with the settings that it started with.", file=sys.stderr)
@@ -107,8 +92,6 @@ def retry(
 
 
 def _facts(one: "Outcome") -> dict[str, object]:
-    from xbtcodecs.times import format_time
-
     return {
         "id": one.id,
         "state": one.state,
@@ -120,3 +103,6 @@ def _facts(one: "Outcome") -> dict[str, object]:
         "sent": one.time and format_time(one.time),
         "received": format_time(one.received.replace(microsecond=0)),
     }
+
+
+COMMANDS = {"list": list_all, "show": show, "retry": retry}

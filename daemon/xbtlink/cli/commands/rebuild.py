@@ -5,14 +5,9 @@ from typing import Annotated
 
 import typer
 
-from xbtlink.cli.commands import LOOKING_AFTER
 from xbtlink.cli.problems import report
 from xbtlink.cli.stations.shore import ShoreArchive, ShoreConfig, moved, open_inbox, shore_settings
-from xbtlink.runtime.plurals import counted
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=LOOKING_AFTER)(rebuild)
+from xbtlink.runtime.wording import counted
 
 
 def rebuild(
@@ -27,42 +22,14 @@ def rebuild(
 
     It is safe to stop it, and to run it again.
     """
-    from datetime import UTC, datetime
+    from xbtlink.shore.rebuild import rebuild as rebuild_archive
 
-    from xbtlink.archive.catalogue import Catalogue
-    from xbtlink.cli.progress import track
-    from xbtlink.runtime.disk import exclusive, is_held
-    from xbtlink.runtime.errors import StoreError
-    from xbtlink.shore import queries, redoing
-    from xbtlink.shore.batch import Batch
-    from xbtlink.shore.ingest import overdue_before
-
-    source, now = shore_settings(archive, config), datetime.now(UTC)
+    source = shore_settings(archive, config)
     target = moved(source, out)
-    with open_inbox(source) as stored:
-        if is_held(target.state_path):
-            raise StoreError(
-                f"{target.state_path}: xbtlink is running here: stop it first, or give --out DIR"
-            )
-        with exclusive(target.state_path):
-            if aside := redoing.set_aside_damaged_catalogue(target.archive.directory):
-                report(f"The catalogue was damaged, and is now {aside}.")
-        with Batch(target) as batch:
-            redoing.start_over(batch.inbox)
-            total = stored.query("SELECT count(*) FROM raw")[0][0]
-            for raw, received in (
-                track(redoing.stored_raws(stored), "Copying", total) if target is not source else ()
-            ):
-                batch.add(raw, received)
-            for _ in track(batch.steps(now), "Rebuilding", batch.steps_left()):
-                pass
-            batch.settle(now)
-            batch.finish(now, sent_before=overdue_before(batch.inbox, now, target.partial_after_h))
-            made, held = queries.archived_keys(batch.inbox), queries.count_quarantine(batch.inbox)
-    with Catalogue(target.archive.directory) as catalogue:
-        others = catalogue.count() - len(made)
+    with open_inbox(source) as inbox:
+        made, held, others = rebuild_archive(inbox, target, report)
     print(
-        f"{counted(len(made), 'profile')} made again in {target.archive.directory}"
+        f"{counted(made, 'profile')} made again in {target.archive.directory}"
         + (f", {held} deliveries in quarantine" if held else "")
         + (f", {others} other profiles left as they were" if others else "")
     )

@@ -5,13 +5,8 @@ from typing import Annotated
 
 import typer
 
-from xbtlink.cli.commands import RUNNING
 from xbtlink.cli.problems import Problems
-from xbtlink.runtime.plurals import counted
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=RUNNING)(replay)
+from xbtlink.runtime.wording import counted
 
 
 def replay(
@@ -33,7 +28,7 @@ def replay(
 
     Nothing is transmitted.
     """
-    from xbtlink.cli.stations.replaying import Pace, replay_captures
+    from xbtlink.replay import Pace, replay_captures
     from xbtlink.runtime.logs import configure_logs
     from xbtlink.runtime.settings import LogSettings
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from xbtlink.cli.commands import PROFILES
+from xbtcodecs.errors import OptionError
 from xbtlink.cli.files import Guard, write_file
 from xbtlink.cli.problems import Problems, report
 from xbtlink.cli.profiles.filters import with_filters
 from xbtlink.cli.profiles.inputs import Input, archived_files, read_archived, read_profiles, with_hints
-from xbtlink.cli.progress import track
+from xbtlink.runtime.progress import track
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
@@ -29,10 +29,6 @@ class Form(StrEnum):
 
 
 _FORMS = {".nc": Form.NETCDF, ".nmc": Form.DELTA, ".png": Form.PNG, ".svg": Form.SVG, ".pdf": Form.PDF}
-
-
-def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel=PROFILES)(section)
 
 
 def _grid(help: str, metavar: str) -> Any:
@@ -68,9 +64,9 @@ def section(
     ] = None,
 ) -> None:
     """Grid a voyage's profiles by distance and depth."""
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.grids import netcdf, packed, picture
-    from xbtcodecs.grids.section import grid_section
+    from xbtcodecs.grids import netcdf, packed
+    from xbtlink.plots import sections as picture
+    from xbtlink.section import grid_section
 
     if bool(files) == bool(archive):
         raise OptionError("give either profile files or --archive")
@@ -114,8 +110,8 @@ def _archived(archive: Path, selection: "Selection", out: Path, problems: Proble
 
 
 def _checked(items: Iterable[Input], no_qc: bool) -> Iterator["Profile"]:
-    from xbtcodecs.grids.section import why_left_out
     from xbtlink.qc import assess
+    from xbtlink.section import why_left_out
 
     for name, profile, _ in items:
         if no_qc:

@@ -1,27 +1,22 @@
 """xbtlink series"""
 
+import math
 from collections import Counter
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from xbtlink.cli.commands import OTHER_DATA
+from xbtcodecs.errors import DataError, OptionError
+from xbtlink.cli.files import STANDARD_STREAM, write_file
 from xbtlink.cli.options import Since, Until, parse_time_option
 from xbtlink.cli.problems import Problems, printable, report
-from xbtlink.cli.series.inputs import (
-    ArchiveDir,
-    Names,
-    SeriesFiles,
-    Variables,
-    merge_files,
-    read_files,
-    select,
-    with_reading_options,
-)
-from xbtlink.cli.series.outputs import Characters, Out, Reals, To, Units, own_files, write_series
-from xbtlink.runtime.plurals import counted
+from xbtlink.cli.series import inputs, outputs
+from xbtlink.cli.series.inputs import ArchiveDir, Names, SeriesFiles, Variables, select
+from xbtlink.cli.series.outputs import Characters, Out, Reals, To, Units, write_picture, write_series
+from xbtlink.runtime.wording import counted
 
 if TYPE_CHECKING:
     from xbtcodecs.series.series import Series
@@ -34,28 +29,16 @@ OneVariable = Annotated[str, typer.Option("--variable", metavar="NAME", show_def
 Picture = Annotated[Path, typer.Option("--out", metavar="FILE", help="A .png, .svg or .pdf file.")]
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(no_args_is_help=True)
-    group.command("import")(import_files)
-    group.command("list")(list_series)
-    for command in (export, convert, edit, edits, plot, spectrum):
-        group.command()(command)
-    help = "Import, edit, export and plot time series of weather and sea."
-    app.add_typer(group, name="series", help=help, rich_help_panel=OTHER_DATA)
-
-
-@with_reading_options()
+@inputs.with_reading_options()
 def import_files(options: "Options", problems: Problems, files: SeriesFiles, archive: ArchiveDir) -> None:
     """Add files to the archive. Importing one again changes nothing."""
-    from contextlib import ExitStack
-
     from xbtlink.cli.series.listing import import_summary
     from xbtlink.weather.archive import SeriesArchive
 
     counts: dict[str, Counter[str]] = {}
     with ExitStack() as stack:
         store = None
-        for path, piece in read_files(files, options, problems):
+        for path, piece in inputs.read_files(files, options, problems):
             store = store or stack.enter_context(SeriesArchive(archive, create=True))
             with problems.guard(path):
                 added = piece.add_to(store)
@@ -96,10 +79,10 @@ def export(
     found = select(archive, names, variables, since, until, version=values)
     if not found:
         report(f"{archive}: no sample matches")
-    write_series(found, to, out, own_files(archive), units=units, characters=characters, reals=reals)
+    write_series(found, to, out, outputs.own_files(archive), units=units, characters=characters, reals=reals)
 
 
-@with_reading_options()
+@inputs.with_reading_options()
 def convert(
     options: "Options",
     problems: Problems,
@@ -111,7 +94,7 @@ def convert(
     reals: Reals = "hp",
 ) -> None:
     """Write files of series in another format, with no archive."""
-    if found := merge_files(files, options, problems):
+    if found := inputs.merge_files(files, options, problems):
         write_series(found, to, out, files, units=units, characters=characters, reals=reals)
 
 
@@ -131,9 +114,6 @@ def edit(
     note: Annotated[str, typer.Option(metavar="TEXT", help="The reason.", show_default=False)] = "",
 ) -> None:
     """Correct or flag a value, or those of a period. The original is kept."""
-    import math
-
-    from xbtcodecs.errors import DataError, OptionError
     from xbtcodecs.profile import Flag
     from xbtcodecs.weather.variables import known_name
     from xbtlink.weather.archive import SeriesArchive
@@ -178,9 +158,7 @@ def plot(
     until: Until = None,
 ) -> None:
     """Draw each variable against time."""
-    from xbtcodecs.errors import DataError
-    from xbtlink.cli.series.outputs import write_picture
-    from xbtlink.weather import plots
+    from xbtlink.plots import series as plots
 
     if not (found := select(archive, names, variables, since, until)):
         raise DataError(f"{archive}: no sample matches")
@@ -203,14 +181,12 @@ def spectrum(
     """The strongest periods of a variable, and its power spectrum. Gaps and bad values have no weight."""
     import numpy as np
 
-    from xbtcodecs.errors import OptionError
+    from xbtcodecs.notation.units import ANGLE
     from xbtcodecs.series.series import Kind
-    from xbtcodecs.weather import spectrum as spectra
-    from xbtcodecs.weather.variables import ANGLE, known_name
-    from xbtlink.cli.files import STANDARD_STREAM, write_file
+    from xbtcodecs.weather.variables import known_name
     from xbtlink.cli.series.listing import peak_lines, spectrum_csv
-    from xbtlink.cli.series.outputs import write_picture
-    from xbtlink.weather import plots
+    from xbtlink.plots import series as plots
+    from xbtlink.weather import spectrum as spectra
 
     series = _one(select(archive, [name] if name else None, [variable], since, until), archive)
     chosen = series[variable if variable in series else known_name(variable) or variable]
@@ -228,10 +204,13 @@ def spectrum(
 
 
 def _one(found: "list[Series]", archive: Path) -> "Series":
-    from xbtcodecs.errors import DataError, OptionError
-
     if not found:
         raise DataError(f"{archive}: no sample matches; `xbtlink series export` shows the times")
     if len(found) > 1:
         raise OptionError(f"{len(found)} series match: choose one, such as --name {found[0].station}")
     return found[0]
+
+
+COMMANDS = {"import": import_files, "list": list_series} | {
+    command.__name__: command for command in (export, convert, edit, edits, plot, spectrum)
+}

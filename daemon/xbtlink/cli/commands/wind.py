@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from xbtlink.cli.commands import OTHER_DATA
+from xbtcodecs.errors import OptionError
 from xbtlink.cli.files import STANDARD_STREAM, Guard, write_file
 from xbtlink.cli.options import Since, Until, parse_latitude, parse_longitude
 from xbtlink.cli.problems import Problems, report
@@ -39,14 +39,6 @@ _TITLES = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(no_args_is_help=True)
-    group.command()(surface)
-    group.command()(field)
-    help = "Surface wind from geostrophic wind, and the wind on a grid."
-    app.add_typer(group, name="wind", help=help, rich_help_panel=OTHER_DATA)
-
-
 def surface(
     speed: Annotated[float, typer.Option(metavar="M/S", help="Of the geostrophic wind.", show_default=False)],
     direction: Annotated[
@@ -60,8 +52,7 @@ def surface(
     air_minus_sea: AirMinusSea = None,
 ) -> None:
     """The wind 10 m above the sea, from one geostrophic wind. The air is neutral by default."""
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.weather import wind
+    from xbtlink.weather import wind
 
     if not (0 <= speed <= 2 * wind.MAX_SPEED_M_S and 0 <= direction <= 360):
         raise OptionError(
@@ -117,7 +108,6 @@ def field(
     step: Annotated[float | None, _edge("Between its points.", float)] = None,
 ) -> None:
     """Interpolate the stations' wind onto a grid, each point from the three nearest that report."""
-    from xbtcodecs.errors import OptionError
     from xbtcodecs.weather.stations import station_key
     from xbtlink.weather import analysis
     from xbtlink.weather.field import Area, onto_grid
@@ -157,8 +147,7 @@ def field(
 
 
 def _stability(named: Stability, air_minus_sea_c: float | None) -> Stability:
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.weather import wind
+    from xbtlink.weather import wind
 
     if air_minus_sea_c is None:
         return named
@@ -169,7 +158,7 @@ def _stability(named: Stability, air_minus_sea_c: float | None) -> Stability:
 
 def _write(result: "WindField", to: Format, out: Path, title: str) -> None:
     from xbtcodecs.grids import netcdf, packed
-    from xbtlink.weather import plots
+    from xbtlink.plots import series as plots
 
     if to == "plot":
         write_picture(plots.field_figure(result, title), out)
@@ -179,3 +168,6 @@ def _write(result: "WindField", to: Format, out: Path, title: str) -> None:
         write_file(out, netcdf.write(result.fields(), {"title": title}))
     else:
         write_file(out, packed.write(result.fields()[:2], {"title": title}))
+
+
+COMMANDS = {"surface": surface, "field": field}

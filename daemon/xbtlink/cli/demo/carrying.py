@@ -12,7 +12,7 @@ from xbtlink.cli.problems import Problems, printable
 from xbtlink.cli.profiles.inputs import Input
 from xbtlink.fakes import ocean
 from xbtlink.fakes.voyage import CALL_SIGN, Crossing, Plan, Voyage, open_voyage, worst_error_c
-from xbtlink.ship.outbox import State
+from xbtlink.ship.store.outbox import State
 
 _INTERVAL_H = 4
 _FAULTS: dict[int, ocean.ProbeFault] = {3: "wire_break", 6: "hit_bottom"}

@@ -2,16 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from xbtlink.cli.options import (
-    Command,
-    Since,
-    Until,
-    check_period,
-    filter_option,
-    parse_latitude,
-    parse_longitude,
-    with_options,
-)
+from xbtcodecs.errors import OptionError
+from xbtlink.cli import options as shared
+from xbtlink.cli.options import Command, Since, Until, filter_option, parse_latitude, parse_longitude
 
 if TYPE_CHECKING:
     from xbtlink.archive.selection import Selection
@@ -37,15 +30,14 @@ def with_filters(command: Command) -> Command:
         given = {name: options.pop(name) for name in _FILTERS}
         command(selection=_selection(**given), **options)
 
-    return with_options(run, command, _FILTERS, "selection")
+    return shared.with_options(run, command, _FILTERS, "selection")
 
 
 def _selection(ship: list[str] | None, **limits: Any) -> "Selection":
-    from xbtcodecs.errors import OptionError
     from xbtlink.archive.selection import Selection
 
     chosen = Selection(ships=ship or (), **limits)
-    check_period(chosen.since, chosen.until)
+    shared.check_period(chosen.since, chosen.until)
     if chosen.south is not None and chosen.north is not None and chosen.south > chosen.north:
         raise OptionError(f"--south {chosen.south:g} is north of --north {chosen.north:g}")
     return chosen

@@ -10,25 +10,23 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from xbtcodecs.errors import DataError, MissingExtraError
+from xbtlink.cli import options as shared
 from xbtlink.cli.files import read_bytes
-from xbtlink.cli.options import (
-    Command,
-    files_argument,
-    parse_latitude,
-    parse_longitude,
-    parse_time_option,
-    with_options,
-)
+from xbtlink.cli.options import Command, parse_latitude, parse_longitude, parse_time_option
 from xbtlink.cli.problems import Problems
-from xbtlink.cli.progress import track
+from xbtlink.runtime.errors import StoreError
+from xbtlink.runtime.progress import track
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
     from xbtcodecs.profile import Profile
-    from xbtlink.archive.catalogue import Catalogue, Entry
+    from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
 
 
-Files = Annotated[list[Path], files_argument("Profile files or messages, recognised by content; - is stdin.")]
+Files = Annotated[
+    list[Path], shared.files_argument("Profile files or messages, recognised by content; - is stdin.")
+]
 
 
 def _hint(kind: Any, help: str, metavar: str, **settings: Any) -> Any:
@@ -63,7 +61,7 @@ def with_hints(command: Command) -> Command:
         given = {name: options.pop(name) for name in _HINTS}
         command(hints=Hints(now=datetime.now(UTC), **given), **options)
 
-    return with_options(run, command, _HINTS, "hints")
+    return shared.with_options(run, command, _HINTS, "hints")
 
 
 class Input(NamedTuple):
@@ -74,7 +72,6 @@ class Input(NamedTuple):
 
 def read_profiles(paths: Sequence[Path], hints: "Hints", problems: Problems) -> Iterator[Input]:
     """Every profile of every file, in order. What cannot be read is added to `problems`."""
-    from xbtcodecs.errors import DataError, MissingExtraError
     from xbtcodecs.files.formats import read_any
 
     for path in track(paths, "Reading"):
@@ -96,10 +93,8 @@ def read_profiles(paths: Sequence[Path], hints: "Hints", problems: Problems) -> 
 
 
 def read_archived(
-    archive: Path, catalogue: "Catalogue", entries: "Iterable[Entry]", problems: Problems
-) -> "Iterator[tuple[Entry, Input]]":
-    from xbtlink.runtime.errors import StoreError
-
+    archive: Path, catalogue: "Catalogue", entries: "Iterable[CatalogueEntry]", problems: Problems
+) -> "Iterator[tuple[CatalogueEntry, Input]]":
     for entry in entries:
         name = str(archive / next(iter(entry.files.values()), entry.id))
         try:
@@ -110,7 +105,7 @@ def read_archived(
             yield entry, Input(name, profile)
 
 
-def archived_files(archive: Path, entries: "Iterable[Entry]") -> list[Path]:
+def archived_files(archive: Path, entries: "Iterable[CatalogueEntry]") -> list[Path]:
     from xbtlink.archive.catalogue import CATALOGUE_FILE
 
     return [archive / CATALOGUE_FILE, *(archive / path for entry in entries for path in entry.files.values())]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from xbtcodecs.errors import OptionError
 from xbtlink.cli.files import STANDARD_STREAM, Folder, Guard, replacing
 from xbtlink.cli.problems import Problems, report
 from xbtlink.cli.profiles.inputs import Input
@@ -53,16 +54,7 @@ Attributes = Annotated[
     ),
 ]
 
-_OTHER_FILE_SUFFIXES = {
-    ".json",
-    ".ndjson",
-    ".dat",
-    ".cdf",
-    ".nc4",
-    ".jjvv",
-    ".csiro",
-    ".sage",
-}
+_OTHER_FILE_SUFFIXES = {".json", ".ndjson", ".dat", ".cdf", ".nc4", ".jjvv", ".csiro", ".sage"}
 
 # What forecasts are made from, or what keeps only points of the trace, so that a fault can no longer be seen.
 _NEED_CHECKING = {"bufr", "jjvv", "sage", "freefield"}
@@ -88,7 +80,6 @@ def write_profiles(
     attributes: Sequence[str] | None = None,
 ) -> None:
     """A profile that the format cannot hold is added to `problems`, and the others are still written."""
-    from xbtcodecs.errors import OptionError
     from xbtcodecs.files.formats import FORMATS, find_writer
 
     write, entry = find_writer(to.lower()), FORMATS[to.lower()]
@@ -136,8 +127,7 @@ def _warn_of_unflagged_faults(item: Input, format: str) -> None:
 
 
 def _parse_attributes(settings: Sequence[str], format: str) -> dict[str, str]:
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.files.netcdf_attributes import is_name
+    from xbtcodecs.files.netcdf.attributes import is_name
 
     if settings and format not in ("cf", "netcdf"):
         raise OptionError(f"--attribute has no meaning for {format}")
@@ -161,8 +151,6 @@ def _names_a_file(out: Path) -> bool:
 def _write_together(
     written: Callable[[], Iterator[tuple[Input, bytes]]], entry: "Format", out: Path, problems: Problems
 ) -> None:
-    from xbtcodecs.errors import OptionError
-
     rest = written()
     start = list(itertools.islice(rest, 1 if entry.is_text and not entry.write_many else 2))
     if not start and (problems.count or not entry.is_text):

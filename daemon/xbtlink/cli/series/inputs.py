@@ -10,30 +10,25 @@ from contextlib import nullcontext
 from datetime import datetime, timezone, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 import typer
 
+from xbtcodecs.errors import DataError, MissingExtraError, OptionError
+from xbtlink.cli import options as shared
 from xbtlink.cli.files import STANDARD_STREAM, read_bytes
-from xbtlink.cli.options import (
-    Command,
-    check_period,
-    files_argument,
-    parse_latitude,
-    parse_longitude,
-    parse_time_option,
-    with_options,
-)
+from xbtlink.cli.options import Command, parse_latitude, parse_longitude, parse_time_option
 from xbtlink.cli.problems import Problems, report
-from xbtlink.cli.progress import track
+from xbtlink.runtime.progress import track
 
 if TYPE_CHECKING:
     from xbtcodecs.series.series import Series
-    from xbtcodecs.weather.stations import Place
+    from xbtcodecs.weather.stations import StationPosition
     from xbtlink.weather.sources import Options, Piece
 
 SeriesFiles = Annotated[
     list[Path],
-    files_argument(
+    shared.files_argument(
         "CSV, NMEA logs, SYNOP, SHIP or METAR bulletins, netCDF or the standard format; - is stdin."
     ),
 ]
@@ -113,14 +108,15 @@ def with_reading_options(*without: str) -> Callable[[Command], Command]:
             command(options=options, problems=problems, **given)
             problems.exit_if_any()
 
-        return with_options(run, command, {name: _OPTIONS[name] for name in names}, "options", "problems")
+        return shared.with_options(
+            run, command, {name: _OPTIONS[name] for name in names}, "options", "problems"
+        )
 
     return decorate
 
 
 def _make_options(given: dict[str, Any], problems: Problems) -> "Options":
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.weather.stations import Place
+    from xbtcodecs.weather.stations import StationPosition
     from xbtcodecs.weather.table import TableOptions
     from xbtlink.runtime.settings import check
     from xbtlink.weather.settings import WeatherSettings
@@ -136,7 +132,7 @@ def _make_options(given: dict[str, Any], problems: Problems) -> "Options":
     sensors = {key: value for key in WeatherSettings.model_fields if (value := given.get(key)) is not None}
     return Options(
         name=given["name"],
-        place=None if given["latitude"] is None else Place(given["latitude"], given["longitude"]),
+        place=None if given["latitude"] is None else StationPosition(given["latitude"], given["longitude"]),
         stations=_read_stations(given["stations"], problems) if given["stations"] else {},
         tables=TableOptions(
             columns=columns,
@@ -151,10 +147,7 @@ def _make_options(given: dict[str, Any], problems: Problems) -> "Options":
 
 
 def _find_zone(name: str) -> tzinfo:
-    from zoneinfo import ZoneInfo
-
-    from xbtcodecs.errors import OptionError
-    from xbtcodecs.weather.dates import parse_offset
+    from xbtcodecs.notation.dates import parse_offset
 
     try:
         return ZoneInfo(name) if (offset := parse_offset(name)) is None else timezone(offset)
@@ -162,8 +155,7 @@ def _find_zone(name: str) -> tzinfo:
         raise OptionError(f"--zone {name}: expected a name such as Europe/Oslo, or +01:00") from None
 
 
-def _read_stations(path: Path, problems: Problems) -> "dict[str, Place]":
-    from xbtcodecs.errors import DataError
+def _read_stations(path: Path, problems: Problems) -> "dict[str, StationPosition]":
     from xbtcodecs.weather import stations
 
     found = {}
@@ -180,7 +172,6 @@ def read_files(
     paths: Sequence[Path], options: "Options", problems: Problems
 ) -> Iterator[tuple[Path, "Piece"]]:
     """What cannot be read is added to `problems`. A note on a file is said once, and is no problem."""
-    from xbtcodecs.errors import DataError, MissingExtraError
     from xbtlink.weather.sources import read_pieces
 
     for path in track(paths, "Reading"):
@@ -219,11 +210,10 @@ def select(
     version: Literal["edited", "original", "superseded"] = "edited",
 ) -> "list[Series]":
     """The series that have something to show. A moving station keeps its position."""
-    from xbtcodecs.errors import OptionError
     from xbtcodecs.weather.variables import known_name
     from xbtlink.weather.archive import SeriesArchive
 
-    check_period(since, until)
+    shared.check_period(since, until)
     with SeriesArchive(archive_dir) as archive:
         found = [
             archive.load(name, since, until, version) for name in dict.fromkeys(names or archive.names())

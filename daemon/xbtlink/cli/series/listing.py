@@ -8,11 +8,10 @@ import numpy as np
 from xbtcodecs.earth import format_position
 from xbtcodecs.profile import Flag
 from xbtcodecs.series.series import Series, Variable
-from xbtcodecs.weather.spectrum import Spectrum
-from xbtlink.cli.tables import aligned
-from xbtlink.runtime.plurals import counted
-from xbtlink.weather.archive import Entry
+from xbtlink.runtime.wording import aligned, counted
+from xbtlink.weather.archive import SeriesEntry
 from xbtlink.weather.edits import Edit
+from xbtlink.weather.spectrum import Spectrum
 
 _OUTCOMES = {
     "known": "already there",
@@ -28,7 +27,7 @@ def import_summary(name: str, counts: Counter[str]) -> str:
     )
 
 
-def catalogue_lines(entries: Sequence[Entry], *, with_variables: bool) -> Iterator[str]:
+def catalogue_lines(entries: Sequence[SeriesEntry], *, with_variables: bool) -> Iterator[str]:
     rows: list[Sequence[str]] = [
         ("series", "first (UTC)", "last (UTC)", "samples", "variables", "edits", "position")
     ]

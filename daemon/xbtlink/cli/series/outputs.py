@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from xbtcodecs.errors import OptionError
 from xbtlink.cli.files import STANDARD_STREAM, Folder, Guard, write_file
 from xbtlink.cli.problems import report
 
@@ -52,7 +53,6 @@ def write_series(
     characters: Literal["ascii", "ebcdic"],
     reals: Literal["hp", "ibm"],
 ) -> None:
-    from xbtcodecs.errors import OptionError
     from xbtcodecs.series import clean_csv, netcdf, standard
     from xbtlink.archive.naming import safe_name
 
@@ -105,8 +105,6 @@ def _own_units_in_names(series: "Series") -> "Series":
 
 
 def write_picture(figure: "Figure", out: Path) -> None:
-    from xbtcodecs.errors import OptionError
-
     if out.suffix.lower() not in _PICTURES:
         raise OptionError(f"{out}: a picture's name ends in {', '.join(_PICTURES)}")
     figure.savefig(data := io.BytesIO(), format=out.suffix[1:].lower(), dpi=110)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from xbtlink.runtime.errors import ConfigError
+
 if TYPE_CHECKING:
     from xbtlink.ship.settings import ShipSettings
     from xbtlink.shore.settings import ShoreSettings
@@ -26,8 +28,6 @@ Config = Annotated[
 
 
 def find_config(path: Path | None, role: str | None = None) -> Path:
-    from xbtlink.runtime.errors import ConfigError
-
     if path is not None:
         return path
     places = [SYSTEM_FOLDER / f"{name}.toml" for name in ROLES if role in (None, name)]
@@ -41,7 +41,6 @@ def find_config(path: Path | None, role: str | None = None) -> Path:
 
 def load_config(path: Path | None, role: str | None = None) -> "ShipSettings | ShoreSettings":
     """With a `role`, a configuration of the other role is refused."""
-    from xbtlink.runtime.errors import ConfigError
     from xbtlink.runtime.settings import load, read_toml
 
     path = find_config(path, role)

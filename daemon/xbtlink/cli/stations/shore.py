@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from xbtlink.cli.stations.config import SYSTEM_FOLDER, load_config
+from xbtlink.runtime.errors import ConfigError, StoreError
 
 if TYPE_CHECKING:
-    from xbtlink.shore.inbox import Inbox
     from xbtlink.shore.settings import ShoreSettings
+    from xbtlink.shore.store.inbox import Inbox
 
 ShoreArchive = Annotated[
     Path | None, typer.Option("--archive", metavar="DIR", help="The archive. Default: the configuration's.")
@@ -29,11 +30,9 @@ ShoreConfig = Annotated[
 
 def shore_settings(archive: Path | None, config: Path | None) -> "ShoreSettings":
     """It also keeps the log to warnings, since a command gives its own account."""
-
-    from xbtlink.runtime.errors import ConfigError
     from xbtlink.runtime.logs import configure_logs
     from xbtlink.runtime.settings import LogSettings
-    from xbtlink.shore.memory import recall
+    from xbtlink.shore.saved_settings import recall
     from xbtlink.shore.settings import ShoreSettings
 
     configure_logs(LogSettings(level="warning"))
@@ -56,8 +55,7 @@ def moved(settings: "ShoreSettings", archive: Path | None) -> "ShoreSettings":
 
 
 def open_inbox(settings: "ShoreSettings") -> "Inbox":
-    from xbtlink.runtime.errors import StoreError
-    from xbtlink.shore.inbox import INBOX_FILE, Inbox
+    from xbtlink.shore.store.inbox import INBOX_FILE, Inbox
 
     if not (settings.state_path / INBOX_FILE).is_file():
         raise StoreError(

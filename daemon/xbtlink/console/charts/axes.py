@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 
 Values = TypeVar("Values", float, Floats)
 

@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 
 _LAND_LEVELS = ("1", "5")  # the second is Antarctica; the others are lakes and what lies in them
 

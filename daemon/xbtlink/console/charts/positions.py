@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from xbtcodecs.arrays import Floats
 from xbtcodecs.earth import wrapped
-from xbtcodecs.probes import Floats
 from xbtlink.console.charts.axes import Scale, round_step
 from xbtlink.console.charts.coast import load_coast
 
@@ -20,7 +20,7 @@ _GRID = 1000  # the land's points are whole numbers on it
 
 
 @dataclass(frozen=True)
-class Place:
+class MapPoint:
     latitude: float
     longitude: float
     tone: str
@@ -34,10 +34,10 @@ class Map:
     x: Scale
     y: Scale
     land: str
-    marks: list[tuple[float, float, Place]]
+    marks: list[tuple[float, float, MapPoint]]
 
 
-def draw_map(places: Sequence[Place]) -> Map | None:
+def draw_map(places: Sequence[MapPoint]) -> Map | None:
     if not places:
         return None
     north = np.array([place.latitude for place in places], float)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from xbtcodecs.grids.section import Section
-from xbtcodecs.probes import Floats
+from xbtcodecs.arrays import Floats
 from xbtlink.console.charts.axes import Scale, covering, plain, round_step
+from xbtlink.section import Section
 
 _WIDTH, _HEIGHT = 1000, 360
 _MOST_BANDS = 14

@@ -1,1 +1,1 @@
-"""The ship's devices. Each driver does the I/O, and leaves the parsing to a module that does none."""
+"""One driver for each device: bytes in and out, and nothing else."""

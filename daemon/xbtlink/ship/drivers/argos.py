@@ -2,12 +2,13 @@
 
 import re
 
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.clock import Clock
 from xbtlink.runtime.errors import DeviceError
+from xbtlink.ship.drivers.lines import LineSplitter
 from xbtlink.ship.drivers.port import Port
-from xbtlink.ship.lines import LineSplitter
 
-CHANNEL = "argos"
+CHANNEL = AlarmCode.ARGOS
 COMMAND_S = 5
 TRANSMIT_S = 60
 WAKE_TRIES = 3

@@ -9,13 +9,14 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.clock import Clock
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.ship.drivers import sbd
+from xbtlink.ship.drivers.lines import LineSplitter
 from xbtlink.ship.drivers.port import Port
-from xbtlink.ship.lines import LineSplitter
 
-CHANNEL = "iridium"
+CHANNEL = AlarmCode.IRIDIUM
 COMMAND_S = 5
 SIGNAL_S = 60
 WRITE_S = 65

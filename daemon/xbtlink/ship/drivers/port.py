@@ -16,7 +16,7 @@ import serial_asyncio_fast
 from xbtlink.runtime.capture import Direction
 from xbtlink.runtime.clock import Clock
 from xbtlink.runtime.errors import DeviceError
-from xbtlink.ship.lines import MAX_LINE_BYTES
+from xbtlink.ship.drivers.lines import MAX_LINE_BYTES
 
 MAX_BUFFER_BYTES = 1 << 16
 OPEN_WITHIN_S = 15
@@ -147,8 +147,10 @@ class Port(asyncio.Protocol, asyncio.DatagramProtocol):
 
 
 @asynccontextmanager
-async def open_port(name: str, baud: int, clock: Clock, witness: Witness) -> AsyncIterator[Port]:
-    port = Port(name, clock, witness)
+async def open_port(
+    name: str, baud: int, clock: Clock, witness: Witness | None = None
+) -> AsyncIterator[Port]:
+    port = Port(name, clock, witness or (lambda *_: None))
     try:
         # Real time, whatever the clock: the kernel does this wait.
         async with asyncio.timeout(OPEN_WITHIN_S):

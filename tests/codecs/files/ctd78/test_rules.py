@@ -8,7 +8,7 @@ from tests.support.profiles import make_profile
 from xbtcodecs.errors import DataError
 from xbtcodecs.files import ctd78
 from xbtcodecs.files.ctd78 import listing, stations
-from xbtcodecs.listers import find_lister, list_all
+from xbtcodecs.inspection import find_lister, list_all
 
 COMMENT = hand.label(-8, comment="LATE")
 

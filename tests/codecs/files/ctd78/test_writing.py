@@ -27,7 +27,7 @@ def assert_survives(profile):
 
 
 def words_of(data):
-    found = [item.data for item in tape.read(data) if isinstance(item, tape.Record)]
+    found = [item.data for item in tape.read(data) if isinstance(item, tape.TapeRecord)]
     return [(None, *struct.unpack(f">{len(each) // 2}h", each)) for each in found]
 
 

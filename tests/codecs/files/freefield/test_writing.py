@@ -137,7 +137,7 @@ def test_what_a_record_cannot_hold(changes, message):
 
 
 def test_nothing_is_invented():
-    with pytest.raises(MissingValueError, match="--latitude"):
+    with pytest.raises(MissingValueError, match="latitude="):
         freefield.write(make_profile(9, latitude=None))
 
 

@@ -206,7 +206,7 @@ def test_what_cannot_be_packed_says_why():
         with pytest.raises(OptionError, match=rf"a budget of {budget} bytes: .* header .* need \d\d$"):
             pack(make_profile(), "dense", max_bytes=budget)
     for cause, profile in {
-        "--latitude": make_profile(latitude=None),
+        "latitude=": make_profile(latitude=None),
         "call sign": make_profile(call_sign="TWO WORDS"),
         "no usable sample": make_profile(1, temperature_c=[np.nan]),
         "outside the format": make_profile(1, temperature_c=[1e300]),

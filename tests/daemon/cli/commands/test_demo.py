@@ -10,8 +10,8 @@ import pytest
 from tests.support.profiles import make_profile, profiles
 from xbtcodecs.files import jsonl
 from xbtlink.cli.main import main
-from xbtlink.cli.stations.replaying import Pace
-from xbtlink.runtime.capture import Record
+from xbtlink.replay import Pace
+from xbtlink.runtime.capture import CaptureRecord
 from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.health import HEALTH_FILE, SNAPSHOT, Health
 
@@ -115,7 +115,7 @@ def test_replay_at_a_speed_waits_but_not_across_a_restart():
     waits = []
     pace = Pace(10, waits.append)
     for monotonic_s in (100, 130, 5, 6):
-        pace.wait_for(Record(datetime.now(UTC), monotonic_s, "gps", "in", b""))
+        pace.wait_for(CaptureRecord(datetime.now(UTC), monotonic_s, "gps", "in", b""))
     assert waits == [3, 0.1]
 
 

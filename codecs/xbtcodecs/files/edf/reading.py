@@ -1,0 +1,211 @@
+"""Sippican's MK21 export, EDF, in both layouts, and Turo's imitation of the older one.
+
+The older layout has a line of headings, and the newer a list of `FieldN`. Numeric columns that Profile has
+no field for, and the header's other lines, are kept.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from xbtcodecs.arrays import Floats
+from xbtcodecs.errors import DataError
+from xbtcodecs.files import probe_names, table
+from xbtcodecs.files.hints import Hints
+from xbtcodecs.notation import angles, dates, delimited, text, units
+from xbtcodecs.notation.numerals import whole_number
+from xbtcodecs.probes import FallRate
+from xbtcodecs.profile import Profile
+
+PREFIX = "edf:"
+PROBE_CODE, RECORDER_CODE = "WMO Probe Code", "WMO Recorder Code"  # ours, among the launch information
+# WMO table 1770, by name and first coefficient. The coefficient decides: operators leave the wrong name.
+XCTDS = {
+    741: ("XCTD-1", 3.42543),
+    742: ("XCTD-2", 3.43898),
+    744: ("XCTD-3", 5.07598),
+    745: ("XCTD-4", 3.68081),
+}
+
+_START = re.compile(r'\n"?// *(?:This is a )?MK\d\d EXPORT', re.I)
+_RECORDERS = {"mk12": 5, "mk21": 6}
+_FIELD = re.compile(r"field ?\d+", re.I)
+_HEXADECIMAL = ("frame", "status")
+_ABSENT = ("", "na", "n/a", "none", "unknown")
+_ENGLISH_UNITS = {"depth_m": "ft", "temperature_c": "F"}
+_ZERO_F = units.to_celsius(np.zeros(1), "F")[0]
+_FASTEST_M_S = 12  # a larger coefficient is in feet
+
+
+def recognise(data: bytes) -> bool:
+    start = text.head(data)
+    is_marked = _START.search("\n" + start) or ("\ndate of launch" in start and "\nprobe type" in start)
+    return bool(is_marked) and "\0" not in start
+
+
+def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
+    return text.read_joined(data, _START, _read_drop)
+
+
+@dataclass
+class _Header:
+    entries: dict[str, tuple[str, str]] = field(default_factory=dict)  # by key in lower case: key, value
+    memo: list[str] = field(default_factory=list)
+    headings: list[str] = field(default_factory=list)
+    length: int = 0
+    recorder_code: int | None = None
+
+    def take(self, *keys: str) -> str:
+        """The first value stated under these keys, which are then no longer among the entries."""
+        first = ""
+        for key in keys:
+            if key in self.entries and (value := self.entries.pop(key)[1]).lower() not in _ABSENT:
+                first = first or value
+        return first
+
+    def peek(self, key: str) -> str:
+        return self.entries.get(key, ("", ""))[1]
+
+
+def _read_header(lines: list[str]) -> _Header:
+    header, in_memo = _Header(), False
+    for padded in lines:
+        header.length += 1
+        if padded == "//":
+            continue
+        line = delimited.unpadded(padded)
+        if line.startswith("//"):
+            if (section := line.strip("/ ").lower()) == "data":
+                return header
+            if "export data file" in section:
+                header.recorder_code = next(
+                    (code for name, code in _RECORDERS.items() if name in section), None
+                )
+            in_memo = "memo" in section if section else in_memo
+        elif in_memo:
+            if line:
+                header.memo.append(text.from_inert(line[1:] if line.startswith("'//") else line))
+        elif ":" in line:
+            key, _, value = line.partition(":")
+            key, value = text.from_inert(key.strip()), text.from_inert(value.lstrip(":").strip(" \t;,"))
+            if _FIELD.fullmatch(key):
+                header.headings.append(value)
+            elif not key.lower().startswith("num "):
+                header.entries.setdefault(" ".join(key.lower().split()), (key, value))
+        elif not header.headings and re.match(r'"?(depth|time) *\(', line, re.I):
+            header.headings = [heading.strip('" ') for heading in re.split(r"\s+-\s+|[\t;,]", line)]
+            return header
+    raise DataError("cut short: the EDF header has no end, and there are no samples")
+
+
+def _read_drop(record: str, first_line: int) -> Profile:
+    lines = record.split("\n")
+    header = _read_header(lines)
+    name = header.take("probe type")
+    kinds = [table.classify(heading)[0] for heading in header.headings]
+    if "temperature_c" not in kinds or "depth_m" not in kinds:
+        lacking = "depth" if "temperature_c" in kinds else "temperature"
+        raise DataError(
+            f"no {lacking}: this {name[:20] or 'EDF'} file has {', '.join(header.headings)[:120]}"
+        )
+    others = {
+        PREFIX + heading: column
+        for column, heading in enumerate(header.headings)
+        if not kinds[column] and heading.lower() not in _HEXADECIMAL
+    }
+    is_english = header.take("units", "display units").lower() == "english"
+    rows = delimited.Table(header.headings, lines[header.length :], first_line + header.length)
+    samples = _without_fill(table.samples(rows, _ENGLISH_UNITS if is_english else {}, others))
+    fall_rate = _fall_rate(header)
+    code = whole_number(header.take(PROBE_CODE.lower())) or _probe_code(name, fall_rate, samples["depth_m"])
+    is_turos = header.peek("raw data filename").lower().endswith(".nc")
+    serial = header.take("serial #", "serial number")
+    fields: dict[str, Any] = {
+        "time": _time(header, day_first=is_turos),
+        "latitude": angles.parse_optional(header.take("latitude"), "latitude"),
+        "longitude": angles.parse_optional(header.take("longitude"), "longitude"),
+        "drop_number": whole_number(header.take("sequence #", "sequence number")),
+        "probe_serial": serial if serial.strip("0") else None,
+        "call_sign": header.take("call sign", "callsign") or None,
+        "ship_name": header.take("ship", "ship name", "vessel") or None,
+        "voyage": header.take("cruise", "voyage") or None,
+        "line": header.take("line") or None,
+        "water_depth_m": _water_depth_m(header, is_english),
+        "recorder_code": _recorder_code(header, is_turos),
+    }
+    attributes = {PREFIX + key: value for key, value in header.entries.values() if value}
+    if name and name != probe_names.full_name(code):
+        attributes[PREFIX + "Probe Type"] = name
+    comment = "\n".join(header.memo) or None
+    return Profile(
+        **samples, **fields, probe_code=code, fall_rate=fall_rate, comment=comment, attributes=attributes
+    )
+
+
+def _without_fill(samples: dict[str, Any]) -> dict[str, Any]:
+    """Noise reduction writes a rejected sample as zeros, and what is unknown is −99."""
+    columns = samples["columns"]
+    for key, values in columns.items():
+        if (values > 0).all():
+            continue
+        if "sound" in key.lower() or "conductivity" in key.lower():
+            rejected = (values == 0) & (
+                (samples["temperature_c"] == 0) | (samples["temperature_c"] == _ZERO_F)
+            )
+            samples["temperature_c"] = np.where(rejected, np.nan, samples["temperature_c"])
+            values = np.where(rejected, np.nan, values)
+        columns[key] = np.where(values == -99, np.nan, values)
+    for name in samples.keys() & {"elapsed_s", "resistance_ohm"}:
+        samples[name] = np.where(samples[name] == -99, np.nan, samples[name])
+    return samples
+
+
+def _time(header: _Header, *, day_first: bool) -> datetime | None:
+    date, clock = header.take("date of launch"), header.take("time of launch")
+    return dates.parse(date, clock, day_first=day_first) if date else None
+
+
+def _recorder_code(header: _Header, is_turos: bool) -> int | None:
+    """Turo's export does not say which of its recorders made it."""
+    if RECORDER_CODE.lower() in header.entries:
+        return whole_number(header.take(RECORDER_CODE.lower()))
+    return None if is_turos else header.recorder_code
+
+
+def _fall_rate(header: _Header) -> FallRate | None:
+    keys = [f"depth coeff. {number}" for number in range(1, 5)]
+    try:
+        offset, a, b, cubic = (
+            float(header.peek(key).replace(",", ".").replace("−", "-") or 0) for key in keys
+        )
+    except ValueError:
+        return None
+    if offset or cubic or not (0 < a < 100 and abs(b) < 1):
+        return None  # the coefficients stay among the attributes
+    header.take(*keys)
+    scale = units.FOOT_M if a > _FASTEST_M_S else 1
+    return FallRate(a * scale, 0 - b * scale, first_sample_s=0.0)
+
+
+def _probe_code(name: str, fall_rate: FallRate | None, depth_m: Floats) -> int | None:
+    if "xctd" in name.lower():
+        return next(
+            (code for code, (_, a) in XCTDS.items() if fall_rate and abs(a - fall_rate.a) < 1e-3), None
+        )
+    return probe_names.find_code(name, fall_rate=fall_rate, depth_m=depth_m)
+
+
+def _water_depth_m(header: _Header, is_english: bool) -> float | None:
+    """Operators type these fields freely, so what is not plainly a depth stays an attribute."""
+    for key in ("water depth", "ocean depth", "bottom depth", "depth"):
+        match = re.fullmatch(
+            r"([0-9]{1,5}(?:[.,][0-9]{0,2})?) *(m|met[er]+s|ft|feet)?", header.peek(key), re.I
+        )
+        if match and (match[2] or not is_english) and (depth := float(match[1].replace(",", "."))):
+            header.take(key)
+            return float(units.to_metres(depth, "ft" if (match[2] or "m")[0] in "fF" else "m"))
+    return None

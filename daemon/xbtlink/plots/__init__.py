@@ -1,0 +1,1 @@
+"""Pictures of profiles, sections and series. They need matplotlib, and no display."""

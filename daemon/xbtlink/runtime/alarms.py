@@ -1,0 +1,52 @@
+"""The codes of all alarms. A stage that keeps failing raises the one that has its own name."""
+
+from enum import StrEnum
+from typing import NewType
+
+Instance = NewType("Instance", str)  # one of several alarms of a kind
+
+
+class AlarmCode(StrEnum):
+    CAPTURE = "capture"
+    CONSOLE = "console"
+    DISK = "disk"
+    HOUSEKEEPING = "housekeeping"
+    MQTT = "mqtt"
+    # Aboard
+    ARCHIVE = "archive"
+    ARGOS = "argos"
+    DAILY_CAP = "daily_cap"
+    DROP_FAILED = "drop_failed"
+    GPS = "gps"
+    HEARTBEAT = "heartbeat"
+    HELD = "held"
+    IRIDIUM = "iridium"
+    JOURNAL = "journal"
+    NO_FIX = "no_fix"
+    NO_WEATHER = "no_weather"
+    NOT_SENDING = "not_sending"
+    RECORDER = "recorder"
+    RECORDER_CLOCK = "recorder_clock"
+    RECORDER_DATA = "recorder_data"
+    SERIES = "series"
+    WEATHER = "weather"
+    # Ashore
+    BUFR = "bufr"
+    DIRECTIP = "directip"
+    FLEET = "fleet"
+    FOLDER = "folder"
+    IMAP = "imap"
+    INBOX = "inbox"
+    PIPELINE = "pipeline"
+    SILENT = "silent"
+    WIS2 = "wis2"
+
+    def numbered(self, number: int) -> Instance:
+        """imap, imap-2, imap-3 ..."""
+        return Instance(self.value if number == 1 else f"{self}-{number}")
+
+    def of(self, ship: str) -> Instance:
+        return Instance(f"{self}:{ship}")
+
+
+AnyCode = AlarmCode | Instance

@@ -1,0 +1,1 @@
+"""The journal and the outbox: all of the ship's SQL."""

@@ -1,0 +1,61 @@
+"""The ship's one database. The journal and the outbox share it, so one commit moves a drop between them."""
+
+from pathlib import Path
+
+from xbtlink.runtime.database import Database
+
+STATE_FILE = "ship.db"
+
+MIGRATIONS = (
+    """
+    CREATE TABLE counter (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
+    INSERT INTO counter VALUES ('sequence', random() & 65535), ('drop', 0);
+    CREATE TABLE journal (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        kind TEXT NOT NULL,
+        key TEXT NOT NULL,
+        ended INTEGER NOT NULL,
+        fields TEXT NOT NULL
+    );
+    CREATE TABLE journal_samples (
+        id INTEGER NOT NULL REFERENCES journal ON DELETE CASCADE,
+        first INTEGER NOT NULL,
+        samples BLOB NOT NULL,
+        PRIMARY KEY (id, first)
+    );
+    CREATE TABLE outbox (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        key TEXT NOT NULL,
+        is_drop INTEGER NOT NULL,
+        state TEXT NOT NULL,
+        note TEXT NOT NULL,
+        verdict TEXT,
+        faults TEXT,
+        drop_number INTEGER,
+        time REAL,
+        message BLOB,
+        points INTEGER,
+        error_c REAL,
+        sequence INTEGER,
+        packets_sent INTEGER NOT NULL DEFAULT 0,
+        packing TEXT,
+        link TEXT,
+        sent_at REAL
+    );
+    CREATE INDEX outbox_by_state ON outbox (state, id);
+    CREATE INDEX outbox_by_key ON outbox (key);
+    CREATE TABLE usage (day TEXT PRIMARY KEY, bytes INTEGER NOT NULL);
+    CREATE TABLE incoming (
+        id INTEGER PRIMARY KEY,
+        received REAL NOT NULL,
+        mtmsn INTEGER NOT NULL,
+        data BLOB NOT NULL,
+        UNIQUE (mtmsn, data)
+    );
+    CREATE TABLE seen (name TEXT PRIMARY KEY);
+    """,
+)
+
+
+def open_state(state_dir: Path, *, create: bool = True) -> Database:
+    return Database(state_dir / STATE_FILE, MIGRATIONS, create=create)

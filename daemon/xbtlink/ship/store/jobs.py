@@ -1,0 +1,78 @@
+"""The three things that lead to a drop being archived, and their form in the journal and the capture."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from xbtcodecs.files import jsonl
+from xbtcodecs.profile import Profile, Quality, Verdict
+from xbtcodecs.times import format_time, parse_time
+from xbtlink.ship.recording import Recording
+from xbtlink.weather.underway import Moment
+
+
+@dataclass(frozen=True)
+class FileDrop:
+    """A drop from a file in the recorder's folder."""
+
+    key: str
+    number: int  # the ship's own count, for a file that has none
+    profile: Profile
+    gps_time: datetime | None  # when the file was read
+
+
+@dataclass(frozen=True)
+class Release:
+    """A person's word that a drop which was not sent should be, with what it lacked."""
+
+    key: str
+    time: datetime | None = None
+    position: tuple[float, float] | None = None
+    use_flags: bool = True
+
+    def apply(self, profile: Profile) -> Profile:
+        latitude, longitude = self.position or (profile.latitude, profile.longitude)
+        supplied = " and ".join(name for name in ("time", "position") if getattr(self, name))
+        remarks = [profile.comment, supplied and f"The {supplied} came from a person, after the drop."]
+        comment = " ".join(filter(None, remarks)) or None
+        profile = profile.replace(
+            time=self.time or profile.time, latitude=latitude, longitude=longitude, comment=comment
+        )
+        findings = profile.quality.findings if profile.quality else ()
+        if any(finding.top_m is None for finding in findings):
+            # A verdict can only get worse, so what was held against the time and place is taken back first.
+            of_samples = tuple(finding for finding in findings if finding.top_m is not None)
+            profile = profile.replace(quality=Quality(Verdict.GOOD, None, of_samples), gts=None)
+        return profile if self.use_flags else profile.replace(gts=False)
+
+
+Job = Recording | FileDrop | Release
+
+# For each field that is not plain JSON: there, and back.
+_CONVERSIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "time": (format_time, parse_time),
+    "gps_time": (format_time, parse_time),
+    "position": (list, tuple),
+    "weather": (Moment.to_json, Moment.from_json),
+    "profile": (jsonl.to_record, jsonl.from_record),
+}
+_STORED_APART = ("samples", "ended")
+
+
+def to_fields(job: Job, *names: str) -> dict[str, Any]:
+    """These fields, or all, as JSON values."""
+    names = names or tuple(field.name for field in dataclasses.fields(job) if field.name not in _STORED_APART)
+    return _convert({name: getattr(job, name) for name in names}, 0)
+
+
+def from_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return _convert(fields, 1)
+
+
+def _convert(fields: Mapping[str, Any], way: int) -> dict[str, Any]:
+    return {
+        name: _CONVERSIONS[name][way](value) if name in _CONVERSIONS and value is not None else value
+        for name, value in fields.items()
+    }

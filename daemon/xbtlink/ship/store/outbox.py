@@ -1,0 +1,179 @@
+"""The outbox: a row for every drop, which says whether it has gone ashore. Nothing in it expires.
+
+It also keeps the count of satellite bytes, and the messages that came in.
+"""
+
+import sqlite3
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from enum import StrEnum
+
+from xbtcodecs.messages.packing import Packed
+from xbtcodecs.packets.iridium import SEQUENCE_MODULUS
+from xbtcodecs.profile import Flag, Profile
+from xbtlink.qc.settings import Code
+from xbtlink.runtime.database import Database
+
+
+class State(StrEnum):
+    WAITING = "waiting"
+    SENT = "sent"
+    HELD = "held"  # until a person gives it a time or a position
+    KEPT = "kept"  # archived, with nothing worth sending
+    RELEASED = "released"  # by a person, and not yet packed
+
+
+@dataclass(frozen=True)
+class OutboxEntry:
+    id: int
+    key: str  # in the archive
+    is_drop: bool  # or else another message, such as a heartbeat
+    state: State
+    note: str  # why it is not sent, or what packing left out
+    verdict: str | None  # of quality control
+    faults: str | None  # what it found, in sentences
+    drop_number: int | None
+    time: datetime | None
+    message: bytes | None
+    points: int | None
+    error_c: float | None  # the worst that packing added
+    sequence: int | None
+    packets_sent: int
+    packing: str | None  # how the message was cut into those packets
+    link: str | None
+    sent_at: datetime | None
+
+    @property
+    def name(self) -> str:
+        return f"drop {self.drop_number}" if self.is_drop else self.key
+
+
+class Outbox:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, key: str, profile: Profile, state: State, note: str, packed: Packed | None = None) -> None:
+        """It takes the place of an earlier form of the same drop, unless that has begun to go."""
+        findings = profile.quality.findings if profile.quality else ()
+        faults = [
+            one.message for one in findings if one.flag >= Flag.PROBABLY_BAD and one.code != Code.SURFACE
+        ]
+        self._insert(
+            key,
+            packed.data if packed else None,
+            is_drop=True,
+            state=state,
+            note=note,
+            verdict="test probe" if profile.test_probe else profile.quality and str(profile.quality),
+            faults=" ".join(faults),
+            drop_number=profile.drop_number,
+            time=profile.time and profile.time.timestamp(),
+            points=packed.points if packed else None,
+            error_c=packed.error_c if packed else None,
+        )
+
+    def add_message(self, key: str, message: bytes) -> None:
+        """Something other than a drop. It goes after the drops, and replaces an unsent one of its key."""
+        self._insert(key, message, is_drop=False, state=State.WAITING, note="")
+
+    def entry(self, entry_id: int) -> OutboxEntry | None:
+        return next(iter(self._select("id = ?", entry_id)), None)
+
+    def find(self, key: str) -> OutboxEntry | None:
+        """The latest form of a drop."""
+        return next(iter(self._select("key = ? ORDER BY id DESC LIMIT 1", key)), None)
+
+    def entries(self, *states: State, limit: int = -1, offset: int = 0) -> list[OutboxEntry]:
+        """The drops, newest first; in any state if none is named."""
+        which = f"AND state IN ({','.join('?' * len(states))})" if states else ""
+        return self._select(f"is_drop {which} ORDER BY id DESC LIMIT ? OFFSET ?", *states, limit, offset)
+
+    def counts(self) -> dict[State, int]:
+        """Of the drops."""
+        rows = self._database.query("SELECT state, count(*) FROM outbox WHERE is_drop GROUP BY state")
+        return dict.fromkeys(State, 0) | {State(state): count for state, count in rows}
+
+    def waiting(self, limit: int) -> list[OutboxEntry]:
+        """The latest launch first, and other messages last."""
+        return self._select("state = 'waiting' ORDER BY time DESC, id DESC LIMIT ?", limit)
+
+    def next_to_send(self) -> OutboxEntry | None:
+        """The newest drop, after any that has begun: parcels with no header join by their order."""
+        order = "is_drop DESC, packets_sent > 0 DESC, time DESC, id DESC"
+        return next(iter(self._select(f"state = 'waiting' ORDER BY {order} LIMIT 1")), None)
+
+    def keep_sequence_recent(self, entry: OutboxEntry, within: int) -> int:
+        """The entry's sequence number, or a new one if this many have been given out since."""
+        with self._database.transaction() as connection:
+            (latest,) = connection.execute("SELECT value FROM counter WHERE name = 'sequence'").fetchone()
+            if entry.sequence is not None and (latest - entry.sequence) % SEQUENCE_MODULUS < within:
+                return entry.sequence
+            self._update(entry.id, sequence=(sequence := _next_sequence(connection)))
+            return sequence
+
+    def note_progress(self, entry_id: int, packets_sent: int, packing: str) -> None:
+        self._update(entry_id, packets_sent=packets_sent, packing=packing)
+
+    def mark_sent(self, entry_id: int, link: str, now: datetime) -> None:
+        self._update(entry_id, state=State.SENT, link=link, sent_at=now.timestamp())
+
+    def mark_released(self, entry_id: int) -> None:
+        self._update(entry_id, state=State.RELEASED)
+
+    def mark_kept(self, entry_id: int) -> None:
+        self._update(entry_id, state=State.KEPT)
+
+    def bytes_used(self, day: date) -> int:
+        return int(self._database.value("SELECT bytes FROM usage WHERE day = ?", (day.isoformat(),)) or 0)
+
+    def usage(self) -> dict[date, int]:
+        """Satellite bytes by UTC day."""
+        rows = self._database.query("SELECT day, bytes FROM usage ORDER BY day")
+        return {date.fromisoformat(day): used for day, used in rows}
+
+    def charge(self, day: date, count: int) -> None:
+        self._database.change(
+            "INSERT INTO usage VALUES (?, ?) ON CONFLICT (day) DO UPDATE SET bytes = bytes + excluded.bytes",
+            (day.isoformat(), count),
+        )
+
+    def keep_incoming(self, now: datetime, mtmsn: int, data: bytes) -> bool:
+        """False if it was already kept."""
+        sql = "INSERT OR IGNORE INTO incoming VALUES (NULL, ?, ?, ?)"
+        return self._database.change(sql, (now.timestamp(), mtmsn, data)) > 0
+
+    def incoming(self) -> list[tuple[datetime, bytes]]:
+        rows = self._database.query("SELECT received, data FROM incoming ORDER BY id")
+        return [(datetime.fromtimestamp(received, UTC), data) for received, data in rows]
+
+    def _select(self, where: str, *values: object) -> list[OutboxEntry]:
+        return list(map(_entry, self._database.query(f"SELECT * FROM outbox WHERE {where}", values)))
+
+    def _insert(self, key: str, message: bytes | None, **values: object) -> None:
+        with self._database.transaction() as connection:
+            connection.execute(
+                "DELETE FROM outbox WHERE key = ?"
+                " AND (state = 'released' OR (state != 'sent' AND packets_sent = 0))",
+                (key,),
+            )
+            values |= {"key": key, "message": message, "sequence": message and _next_sequence(connection)}
+            connection.execute(
+                f"INSERT INTO outbox ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
+                tuple(values.values()),
+            )
+
+    def _update(self, entry_id: int, **values: object) -> None:
+        columns = ", ".join(f"{name} = ?" for name in values)
+        self._database.change(f"UPDATE outbox SET {columns} WHERE id = ?", (*values.values(), entry_id))
+
+
+def _next_sequence(connection: sqlite3.Connection) -> int:
+    sql = "UPDATE counter SET value = (value + 1) % ? WHERE name = 'sequence' RETURNING value"
+    return int(connection.execute(sql, (SEQUENCE_MODULUS,)).fetchone()[0])
+
+
+def _entry(row: sqlite3.Row) -> OutboxEntry:
+    fields = dict(row) | {"state": State(row["state"]), "is_drop": bool(row["is_drop"])}
+    for name in ("time", "sent_at"):
+        fields[name] = None if row[name] is None else datetime.fromtimestamp(row[name], UTC)
+    return OutboxEntry(**fields)

@@ -1,0 +1,129 @@
+"""The stage that empties the outbox through the Iridium modem."""
+
+import asyncio
+import random
+from functools import partial
+
+import structlog
+
+from xbtcodecs.packets.iridium import split
+from xbtlink.runtime.alarms import AlarmCode
+from xbtlink.ship.drivers import sbd
+from xbtlink.ship.drivers.iridium import CHANNEL, Modem
+from xbtlink.ship.drivers.port import Port, open_port
+from xbtlink.ship.settings import IridiumSettings
+from xbtlink.ship.store.outbox import OutboxEntry
+from xbtlink.ship.transmit.dispatch import IDLE_CHECK_S, PING_INTERVAL_S, Dispatch
+
+log = structlog.get_logger()
+
+MAILBOX_CHECK_BYTES = 30  # what providers commonly bill for an empty session
+FAILURES_BEFORE_ALARM = 16  # about an hour
+
+
+class IridiumLink:
+    def __init__(self, dispatch: Dispatch, settings: IridiumSettings) -> None:
+        self.imei = ""
+        self.signal: int | None = None  # bars, 0 to 5, before the last session
+        self._dispatch = dispatch
+        self._settings = settings
+        self._clock = dispatch.station.clock
+        self._health = dispatch.station.health
+        self._chance = random.Random()
+        self._failures = 0
+        self._mail_waits = False
+
+    async def run(self) -> None:
+        witness = partial(self._dispatch.station.capture.record, CHANNEL)
+        async with open_port(self._settings.port, self._settings.baud, self._clock, witness) as port:
+            modem = Modem(port, self._clock, self._keep_incoming)
+            await modem.start()
+            await modem.clear()
+            self.imei = modem.imei
+            self._health.clear_alarm(CHANNEL)
+            with self._dispatch.wakeup.listen() as changed:
+                await self._serve(port, modem, changed)
+
+    async def _serve(self, port: Port, modem: Modem, changed: asyncio.Event) -> None:
+        heard_s = self._clock.monotonic()
+        while True:
+            if (session := await self._try_one_session(modem)) is not None:
+                await self._back_off(session)
+                heard_s = self._clock.monotonic()
+                continue
+            if self._dispatch.outbox.next_to_send() is None:  # another link may have taken it
+                self._failures = 0
+                self._health.clear_alarm(AlarmCode.NOT_SENDING)
+            self._health.set_state(CHANNEL, "idle", f"IMEI {self.imei}")
+            await self._clock.wait(changed, IDLE_CHECK_S)
+            port.take()
+            port.check()
+            if self._clock.monotonic() - heard_s > PING_INTERVAL_S:
+                await modem.ping()
+                heard_s = self._clock.monotonic()
+
+    async def _try_one_session(self, modem: Modem) -> sbd.Session | None:
+        """None if there is nothing to do, or the day's cap forbids it."""
+        if not self._dispatch.broadband and (entry := self._dispatch.outbox.next_to_send()):
+            return await self._send_parcel(modem, entry)
+        if self._mail_waits and self._dispatch.allows(MAILBOX_CHECK_BYTES, self._settings.daily_bytes):
+            await self._dispatch.charge(MAILBOX_CHECK_BYTES)
+            session = await modem.check_mailbox()
+            self._mail_waits = session.queued > 0
+            return session
+        return None
+
+    async def _send_parcel(self, modem: Modem, entry: OutboxEntry) -> sbd.Session | None:
+        dispatch, settings = self._dispatch, self._settings
+        parcels = split(
+            entry.message or b"",
+            entry.sequence or 0,
+            header=settings.header,
+            packet_bytes=settings.packet_bytes,
+        )
+        packing = f"iridium {settings.packet_bytes} {'header' if settings.header else 'bare'}"
+        index = entry.packets_sent if entry.packing == packing else 0
+        parcel = parcels[index]
+        if not dispatch.allows(len(parcel), settings.daily_bytes):
+            return None
+        self._health.set_state(CHANNEL, "sending", f"{entry.name}, parcel {index + 1} of {len(parcels)}")
+        self.signal = await modem.signal()
+        # A signal reading can be wrong, so one attempt in four goes ahead regardless.
+        if self.signal == 0 and self._failures % 4 != 3:
+            return sbd.NO_SIGNAL
+        if refusal := await modem.load(parcel):
+            return refusal
+        day = await dispatch.charge(len(parcel))
+        session = await modem.send()
+        if session.outcome is sbd.Outcome.SENT:
+            if index + 1 < len(parcels):
+                await asyncio.to_thread(dispatch.outbox.note_progress, entry.id, index + 1, packing)
+            else:
+                await dispatch.mark_sent(entry, CHANNEL)
+        elif session.outcome is not sbd.Outcome.UNSURE:
+            await dispatch.charge(-len(parcel), day)
+        await modem.finish(session)
+        self._mail_waits = session.queued > 0
+        return session
+
+    async def _back_off(self, session: sbd.Session) -> None:
+        if session.outcome is sbd.Outcome.SENT:
+            self._failures = 0
+            self._health.clear_alarm(AlarmCode.NOT_SENDING)
+            return
+        self._failures += 1
+        wait_s = sbd.retry_after_s(session.outcome, self._failures, self._chance)
+        self._health.set_state(CHANNEL, "waiting", f"{session.meaning}; next try after {wait_s:.0f} s")
+        if session.outcome is sbd.Outcome.FAULT or self._failures >= FAILURES_BEFORE_ALARM:
+            self._health.raise_alarm(
+                AlarmCode.NOT_SENDING,
+                f"The modem cannot send: {session.meaning}. Drops are safe, and wait.",
+                session.advice or "Check that the antenna has a clear view of the sky.",
+            )
+        await self._clock.sleep(wait_s)
+
+    async def _keep_incoming(self, mtmsn: int, data: bytes) -> None:
+        dispatch = self._dispatch
+        if await asyncio.to_thread(dispatch.outbox.keep_incoming, dispatch.now(), mtmsn, data):
+            await dispatch.charge(len(data))
+            log.info("message received", mtmsn=mtmsn, bytes=len(data), data=repr(data)[1:])

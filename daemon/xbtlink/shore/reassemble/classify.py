@@ -1,0 +1,65 @@
+"""The first step: raw bytes become deliveries, each labelled as what it is by itself."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import structlog
+
+from xbtcodecs.deliveries.delivery import Delivery, Link, plain_sender
+from xbtcodecs.deliveries.formats import read_deliveries
+from xbtcodecs.errors import DataError
+from xbtlink.shore.reassemble import heartbeats, packets, parcels
+from xbtlink.shore.settings import ShoreSettings
+from xbtlink.shore.store.rows import Kind, Label, State, StoredRaw
+
+log = structlog.get_logger()
+
+Labelled = tuple[Delivery, Label]
+
+_NOTHING = Delivery(payload=b"")
+
+
+def label_all(stored: StoredRaw, settings: ShoreSettings) -> list[Labelled]:
+    """Never raises: bytes that trip a reader must not hold up the bytes behind them."""
+    try:
+        return list(_label_each(stored, settings))
+    except Exception as error:
+        log.exception("reader failed", name=stored.raw.name)
+        return [_refused(f"a fault in xbtlink, which should be reported: {error!r}")]
+
+
+def _label_each(stored: StoredRaw, settings: ShoreSettings) -> Iterator[Labelled]:
+    raw = stored.raw
+    if raw.refusal:
+        yield _refused(raw.refusal)
+        return
+    for found in read_deliveries(raw.data, raw.name):
+        if isinstance(found, DataError):
+            yield _refused(str(found))
+        else:
+            if raw.sender and not found.sender:
+                found = dataclasses.replace(found, sender=plain_sender(raw.sender))
+            sent = found.time or raw.time
+            yield found, _label(found, sent.timestamp() if sent else stored.received_s, settings)
+
+
+def _label(delivery: Delivery, at: float, settings: ShoreSettings) -> Label:
+    if settings.allow_senders is not None and delivery.sender not in settings.allow_senders:
+        return Label(
+            Kind.NONE,
+            State.QUARANTINED,
+            f"the sender, {delivery.sender or 'unknown'}, is not in allow_senders",
+        )
+    if delivery.failure:
+        return Label(Kind.NONE, State.FAILED, delivery.failure)
+    if not delivery.payload:
+        return Label(Kind.NONE, State.EMPTY)
+    if label := heartbeats.classify(delivery.payload):
+        return label
+    if delivery.link is Link.ARGOS:
+        return packets.classify(delivery.payload)
+    return parcels.classify(delivery.payload, at)
+
+
+def _refused(reason: str) -> Labelled:
+    return _NOTHING, Label(Kind.NONE, State.QUARANTINED, " ".join(reason.split())[:400])

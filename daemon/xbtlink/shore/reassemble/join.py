@@ -1,0 +1,115 @@
+"""Finding the stored pieces that new ones bear on, and storing the messages that they make."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+
+from xbtcodecs.deliveries.delivery import MOMSN_MODULUS
+from xbtcodecs.messages.packing import expected_size
+from xbtlink.shore.reassemble import join_argos, parcels
+from xbtlink.shore.reassemble.headerless import join_by_content, join_by_momsn
+from xbtlink.shore.reassemble.numbered import join_numbered
+from xbtlink.shore.reassemble.pieces import IRIDIUM_WINDOW_S, Join, Solution, by_body
+from xbtlink.shore.store.inbox import Inbox
+from xbtlink.shore.store.rows import AT_ONCE, Kind, Message, Piece, State
+
+DOUBT_S = 600  # how long a doubtful join waits for pieces that would correct it
+
+_MOMSN_REACH = 256
+_KEY_BYTES = 12  # a message's format, drop number, time and position
+
+
+class Joiner:
+    """Works within the caller's transaction."""
+
+    def __init__(self, inbox: Inbox, partial_after_s: float) -> None:
+        self._deliveries = inbox.deliveries
+        self._messages = inbox.messages
+        self._partial_after_s = partial_after_s
+
+    def join(self, new: Sequence[Piece]) -> None:
+        for piece in new:
+            if piece.kind == Kind.WHOLE:
+                self._store(Solution([Join(piece.body, [[piece]])]))
+        for sender, sequence in dict.fromkeys((p.sender, p.sequence) for p in new if p.kind == Kind.PARCEL):
+            self._store(join_numbered(self._deliveries.parcels(sender, sequence), parcels.SCHEME))
+        self._join_headerless([p for p in new if p.kind in (Kind.START, Kind.LOOSE, Kind.PARCEL)])
+        for solution in join_argos.solve(self._deliveries, new):
+            self._store(solution)
+
+    def _join_headerless(self, new: Sequence[Piece]) -> None:
+        senders = set(filter(self._deliveries.sends_headerless, {piece.sender for piece in new}))
+        new = [piece for piece in new if piece.sender in senders]
+        heads = {head[0].id: head for piece in new if piece.momsn is not None for head in self._starts(piece)}
+        joins = [
+            join_by_momsn(head, self._deliveries.headerless_after(head[0], _MOMSN_REACH, IRIDIUM_WINDOW_S))
+            for head in heads.values()
+        ]
+        self._store(Solution(joins))
+        for sender in {piece.sender for piece in new if piece.momsn is None}:
+            self._store(Solution(join_by_content(self._deliveries.headerless_without_momsn(sender))))
+
+    def _starts(self, piece: Piece) -> Iterator[list[Piece]]:
+        """The messages that a piece may continue, and the one that it starts."""
+        found = by_body(self._deliveries.starts_before(piece, _MOMSN_REACH, IRIDIUM_WINDOW_S))
+        yield from (copies for copies in found if copies[0].body == piece.body)
+        earlier = [
+            copies
+            for copies in found
+            if copies[0].body != piece.body and (piece.time is None or copies[0].at <= piece.time + 3600)
+        ]
+        behind = [min(((piece.momsn or 0) - (p.momsn or 0)) % MOMSN_MODULUS for p in c) for c in earlier]
+        nearest = sorted(behind)[:2]  # the nearer may only look like a start
+        yield from (copies for copies, step in zip(earlier, behind, strict=True) if step in nearest)
+
+    def _store(self, solution: Solution) -> None:
+        for piece_id in solution.outvoted:
+            self._messages.withdraw(piece_id)  # if one began with it
+            self._deliveries.unclaim(pieces=[piece_id], of_messages=[piece_id])
+            reason = "its CRC holds, but other copies of the packet agree against it"
+            self._deliveries.set_aside(piece_id, State.DAMAGED, reason)
+        for join in solution.joins:
+            self._store_message(join)
+        if solution.considered is None:
+            self._deliveries.unclaim(of_messages=[join.id for join in solution.joins])
+        else:
+            self._deliveries.unclaim(pieces=solution.considered)
+        for join in solution.joins:
+            self._deliveries.claim(join.id, join.parts)
+        for piece_id, reason in solution.misfits.items():
+            self._deliveries.set_aside(piece_id, State.QUARANTINED, reason)
+
+    def _store_message(self, join: Join) -> None:
+        first, data = join.parts[0][0], _without_padding(join.data)
+        time = min((piece.time for piece in join.parts[0] if piece.time is not None), default=None)
+        old = self._messages.find(join.id)
+        shown_as = old.key if old and old.state is State.ARCHIVED else None
+        if shown_as or not (join.missing or join.doubtful):
+            due = AT_ONCE
+        else:
+            latest = max(copies[0].received for copies in join.parts)
+            due = latest + (self._partial_after_s if join.missing else DOUBT_S)
+        if old and (old.data, old.missing) == (data, join.missing) and (old.time or not time):
+            if old.due is not None and due < old.due:  # the doubt is gone
+                self._messages.save(old._replace(due=due))
+            return
+        key = self._key(join.id, data, old.key if old else None)
+        if old and old.key != key:  # its place in the archive passes to the copies that it leaves behind
+            self._messages.file_again(old.key)
+        state = State.ARCHIVED if shown_as == key else State.WAITING
+        self._messages.save(
+            Message(join.id, key, first.sender, first.received, time, join.missing, due, state, None, data)
+        )
+
+    def _key(self, message_id: int, data: bytes, old_key: str | None) -> str:
+        """Messages share a key if each is the start of the longest. It is stored before filing uses it."""
+        stem = data[:_KEY_BYTES].hex()
+        others = [one for one in self._messages.with_stem(stem) if one.id != message_id]
+        clashing = {one.key for one in others if not (one.data.startswith(data) or data.startswith(one.data))}
+        own = f"{stem}-{hashlib.sha256(data).hexdigest()[:16]}"
+        choices = [old_key, *(one.key for one in others), stem]
+        return next((key for key in choices if key and key not in clashing), own)
+
+
+def _without_padding(data: bytes) -> bytes:
+    size = expected_size(data)
+    return data[:size] if size and not any(data[size:]) else data

@@ -1,0 +1,1 @@
+"""The inbox and the ledger of what was published: all of the shore's SQL."""

@@ -1,0 +1,154 @@
+"""The deliveries: each transmission in the raw bytes, and which message has claimed it."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from xbtcodecs.deliveries.delivery import MOMSN_MODULUS, Delivery
+from xbtlink.runtime.database import Database
+from xbtlink.shore.store.rows import Kind, Label, Piece, State, StoredRaw, storable
+
+_MOST_PIECES = 4000  # in one reckoning, so that a flood cannot stall the station
+_COLUMNS = "kind, sender, received, time, momsn, sequence, number, total, body"
+
+# A parcel with no header can look like one that has, so those are candidates too until their own kind joins.
+_HEADERLESS = """
+    kind IN ('start', 'loose', 'parcel') AND sender = :sender
+    AND (message_id IS NULL OR (SELECT kind FROM delivery AS first WHERE id = delivery.message_id) = 'start')
+"""
+# In the very words of the index.
+_HEARD = "kind IN ('packet', 'damaged') AND sender = :sender AND coalesce(time, received)"
+
+
+class Deliveries:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, stored: StoredRaw, found: Sequence[tuple[Delivery, Label]]) -> Iterator[Piece]:
+        """Bytes that are read again keep their deliveries, except the retried ones, which keep their ids."""
+        rows = self._database.query(
+            "SELECT id, kind, time, body FROM delivery WHERE raw_id = ?", (stored.id,)
+        )
+        free_ids = [row["id"] for row in reversed(rows) if row["kind"] == Kind.RETRIED]
+        kept = Counter((row["time"], row["body"]) for row in rows if row["kind"] != Kind.RETRIED)
+        if free_ids:
+            self._database.change("DELETE FROM delivery WHERE raw_id = ? AND kind = 'retried'", (stored.id,))
+        for delivery, label in found:
+            sent = delivery.time or stored.raw.time
+            time = sent.timestamp() if sent else None
+            if kept[time, delivery.payload]:
+                kept[time, delivery.payload] -= 1
+                continue
+            fields = (
+                *(label.kind, delivery.sender or "", stored.received_s, time, delivery.momsn),
+                *(label.sequence, label.number, label.total, delivery.payload),
+            )
+            reason, wanted_id = label.reason and storable(label.reason), free_ids.pop() if free_ids else None
+            sql = (
+                f"INSERT INTO delivery ({_COLUMNS}, raw_id, state, reason, id)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id"
+            )
+            yield Piece(
+                self._database.value(sql, (*fields, stored.id, label.state, reason, wanted_id)), *fields
+            )
+
+    def parcels(self, sender: str, sequence: int | None) -> list[Piece]:
+        where = "sender = :sender AND sequence = :sequence AND +kind = 'parcel'"
+        return self._select(where, sender=sender, sequence=sequence)
+
+    def sends_headerless(self, sender: str) -> bool:
+        sql = "SELECT 1 FROM delivery WHERE sender = ? AND kind = 'start' LIMIT 1"
+        return bool(self._database.query(sql, (sender,)))
+
+    def starts_before(self, piece: Piece, sessions: int, window_s: float) -> list[Piece]:
+        return self._by_momsn("kind = 'start' AND sender = :sender", piece, -sessions, 0, window_s)
+
+    def headerless_after(self, piece: Piece, sessions: int, window_s: float) -> list[Piece]:
+        return self._by_momsn(_HEADERLESS, piece, 0, sessions, window_s)
+
+    def headerless_without_momsn(self, sender: str) -> list[Piece]:
+        """But not those of a message that is archived whole."""
+        settled = "SELECT 1 FROM message WHERE id = message_id AND missing IS NULL AND state = 'archived'"
+        return self._select(f"{_HEADERLESS} AND momsn IS NULL AND NOT EXISTS ({settled})", sender=sender)
+
+    def packets_like(self, piece: Piece, start: float, end: float, *, same_sn: bool) -> list[Piece]:
+        """From its platform and of its size, the nearest to the middle of the period first."""
+        where = f"{_HEARD} BETWEEN :start AND :end AND length(body) = :size AND (:any OR +sequence = :sn)"
+        order = "abs(coalesce(time, received) - (:start + :end) / 2)"
+        values = {"sender": piece.sender, "size": len(piece.body), "sn": piece.sequence, "any": not same_sn}
+        return self._select(where, order, start=start, end=end, **values)
+
+    def count_sns(self, sender: str, start: float, end: float) -> int:
+        sql = (
+            "SELECT count(DISTINCT sequence) FROM delivery INDEXED BY delivery_by_hearing"
+            f" WHERE {_HEARD} > :start AND coalesce(time, received) < :end"
+        )
+        return int(self._database.value(sql, {"sender": sender, "start": start, "end": end}))
+
+    def claim(self, message_id: int, parts: Sequence[Sequence[Piece]]) -> None:
+        """Each part is a piece and then its copies."""
+        rows = [(message_id, index > 0, one.id) for copies in parts for index, one in enumerate(copies)]
+        self._database.change("UPDATE delivery SET message_id = ?, copy = ? WHERE id = ?", *rows)
+
+    def unclaim(self, *, pieces: Iterable[int] = (), of_messages: Iterable[int] = ()) -> None:
+        sql = "UPDATE delivery SET message_id = NULL, copy = 0 WHERE"
+        self._database.change(f"{sql} id = ?", *((one,) for one in pieces))
+        self._database.change(f"{sql} message_id = ?", *((one,) for one in of_messages))
+
+    def set_aside(self, piece_id: int, state: State, reason: str) -> None:
+        self._database.change(
+            "UPDATE delivery SET state = ?, reason = ? WHERE id = ?", (state, reason, piece_id)
+        )
+
+    def mend(self, piece: Piece, body: bytes, label: Label) -> Piece:
+        self._database.change(
+            "UPDATE delivery SET kind = :kind, state = :state, reason = :reason, sequence = :sequence,"
+            " number = :number, total = :total, body = :body WHERE id = :id",
+            asdict(label) | {"body": body, "id": piece.id},
+        )
+        return replace(
+            piece, kind=label.kind, sequence=label.sequence, number=label.number, total=label.total, body=body
+        )
+
+    def excuse_damage(self, sender: str) -> None:
+        """From a platform that sends XBTs, damage is the weather of the link and needs nobody's attention."""
+        self._database.change(
+            "UPDATE delivery INDEXED BY delivery_by_message SET state = 'damaged' WHERE message_id IS NULL"
+            " AND state = 'quarantined' AND kind = 'damaged' AND sender = ?1"
+            " AND EXISTS (SELECT 1 FROM delivery WHERE sender = ?1 AND kind IN ('packet', 'heartbeat'))",
+            (sender,),
+        )
+
+    def quarantine_strays(self, received_before: float) -> list[int]:
+        """Pieces whose message never began go to quarantine, where its start can still claim them."""
+        sql = "SELECT id FROM delivery WHERE message_id IS NULL AND state = 'waiting' AND received < ?"
+        if strays := self._database.query(sql, (received_before,)):
+            self._database.change(
+                "UPDATE delivery SET state = 'quarantined' WHERE id = ?", *map(tuple, strays)
+            )
+        return [row["id"] for row in strays]
+
+    def quarantined_among(self, pieces: Sequence[Piece]) -> list[int]:
+        sql = (
+            "SELECT id FROM delivery WHERE id IN (SELECT value FROM json_each(?))"
+            " AND +message_id IS NULL AND state = 'quarantined'"
+        )
+        return [row["id"] for row in self._database.query(sql, (json.dumps([one.id for one in pieces]),))]
+
+    def _by_momsn(self, where: str, piece: Piece, low: int, high: int, window_s: float) -> list[Piece]:
+        low, high = low + (piece.momsn or 0), high + (piece.momsn or 0)
+        shifts = {0, -(low // MOMSN_MODULUS) * MOMSN_MODULUS, -(high // MOMSN_MODULUS) * MOMSN_MODULUS}
+        where += (
+            " AND momsn BETWEEN :low AND :high"
+            " AND (time IS NULL OR :time IS NULL OR time BETWEEN :time - :window AND :time + :window)"
+        )
+        near: dict[str, Any] = {"sender": piece.sender, "time": piece.time, "window": window_s}
+        return [
+            one for shift in shifts for one in self._select(where, low=low + shift, high=high + shift, **near)
+        ]
+
+    def _select(self, where: str, order: str = "+id DESC", **values: Any) -> list[Piece]:
+        sql = f"SELECT id, {_COLUMNS} FROM delivery WHERE {where} ORDER BY {order} LIMIT {_MOST_PIECES}"
+        return [Piece(id_, Kind(kind), *rest) for id_, kind, *rest in self._database.query(sql, values)]

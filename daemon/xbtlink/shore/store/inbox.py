@@ -1,0 +1,193 @@
+"""The inbox: every byte that reached the shore, and what has been made of it.
+
+Only `raw` and `bookmark` are originals. `delivery` and `message` are worked out from them, and can be again.
+"""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from xbtlink.runtime.database import Database
+from xbtlink.shore.store.deliveries import Deliveries
+from xbtlink.shore.store.messages import Messages
+from xbtlink.shore.store.outcomes import Outcomes
+from xbtlink.shore.store.rows import Bookmark, Raw, StoredRaw, as_time, storable
+
+INBOX_FILE = "inbox.db"
+BATCH_RAWS = 500  # the most in one commit
+BATCH_BYTES = 2_000_000
+
+# Times are Unix seconds. `received` is this computer's clock, and `time` is what a service or a person said.
+MIGRATIONS = (
+    """
+    CREATE TABLE raw (
+        id INTEGER PRIMARY KEY,
+        digest BLOB NOT NULL UNIQUE,
+        route TEXT NOT NULL,
+        name TEXT NOT NULL,
+        received REAL NOT NULL,
+        time REAL,
+        refusal TEXT,
+        stated_sender TEXT,
+        live INTEGER NOT NULL,
+        data BLOB NOT NULL
+    );
+    CREATE TABLE unsorted (raw_id INTEGER PRIMARY KEY REFERENCES raw);
+    CREATE TABLE bookmark (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+
+    CREATE TABLE delivery (
+        id INTEGER PRIMARY KEY,
+        raw_id INTEGER NOT NULL REFERENCES raw,
+        kind TEXT NOT NULL,
+        sender TEXT NOT NULL,  -- empty when it is not known
+        received REAL NOT NULL,
+        time REAL,
+        momsn INTEGER,
+        sequence INTEGER,
+        number INTEGER,
+        total INTEGER,
+        state TEXT NOT NULL,  -- what it is for as long as no message claims it
+        reason TEXT,
+        message_id INTEGER,
+        copy INTEGER NOT NULL DEFAULT 0,  -- its message already has these bytes
+        body BLOB NOT NULL
+    );
+    CREATE INDEX delivery_by_raw ON delivery (raw_id);
+    CREATE INDEX delivery_by_sequence ON delivery (sender, sequence, time) WHERE sequence IS NOT NULL;
+    CREATE INDEX delivery_by_momsn ON delivery (sender, kind, momsn);
+    CREATE INDEX delivery_by_hearing ON delivery (sender, coalesce(time, received), sequence)
+        WHERE kind IN ('packet', 'damaged');
+    CREATE INDEX delivery_by_message ON delivery (message_id, state);
+
+    CREATE TABLE message (
+        id INTEGER PRIMARY KEY REFERENCES delivery,  -- its first piece
+        key TEXT NOT NULL,  -- in the archive; every copy of a message, and every start of it, has the same
+        sender TEXT NOT NULL,
+        received REAL NOT NULL,
+        time REAL,
+        missing TEXT,  -- what is awaited
+        due REAL,  -- when to file it; null once that is done
+        state TEXT NOT NULL,  -- waiting, archived, duplicate or quarantined
+        reason TEXT,
+        data BLOB NOT NULL
+    );
+    CREATE INDEX message_by_key ON message (key);
+    CREATE INDEX message_by_due ON message (due) WHERE due IS NOT NULL;
+    CREATE INDEX message_by_state ON message (state);
+    CREATE INDEX message_incomplete ON message (id) WHERE missing IS NOT NULL;
+
+    CREATE VIEW outcome AS
+    SELECT delivery.id, raw_id, delivery.sender, delivery.received, delivery.time, momsn, key,
+        CASE
+            WHEN message.id IS NULL THEN delivery.state
+            WHEN copy AND message.state != 'quarantined' THEN 'duplicate'
+            ELSE message.state
+        END AS state,
+        CASE WHEN message.id IS NULL THEN delivery.reason ELSE coalesce(message.reason, missing) END AS reason
+    FROM delivery LEFT JOIN message ON message.id = message_id;
+    """,
+)
+
+
+class Inbox(Database):
+    """Safe to add to from another process while a daemon works on it."""
+
+    def __init__(self, state_dir: Path, *, create: bool = True) -> None:
+        super().__init__(state_dir / INBOX_FILE, MIGRATIONS, create=create)
+        self.deliveries = Deliveries(self)
+        self.messages = Messages(self)
+        self.outcomes = Outcomes(self)
+
+    def add(
+        self,
+        raws: Sequence[Raw],
+        received: datetime,
+        *,
+        live: bool = False,
+        bookmarks: Sequence[Bookmark] = (),
+    ) -> list[int]:
+        """Store durably, in one commit, and give each one's id."""
+        ids = []
+        with self.transaction() as connection:
+            for raw in raws:
+                name, time = storable(raw.name), raw.time and raw.time.timestamp()
+                digest = hashlib.sha256(repr((raw.route, name, time)).encode() + raw.data).digest()
+                known = connection.execute("SELECT id FROM raw WHERE digest = ?", (digest,)).fetchone()
+                if known is None:
+                    notes = (raw.route, name, received.timestamp(), time, raw.refusal, raw.sender, live)
+                    known = connection.execute(
+                        "INSERT INTO raw VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
+                        (digest, *notes, raw.data),
+                    ).fetchone()
+                    connection.execute("INSERT INTO unsorted VALUES (?)", (known["id"],))
+                ids.append(known["id"])
+            self.mark(bookmarks)
+        return ids
+
+    def mark(self, bookmarks: Sequence[Bookmark]) -> None:
+        self.change("REPLACE INTO bookmark VALUES (?, ?)", *bookmarks)
+
+    def bookmarks(self, prefix: str) -> dict[str, str]:
+        rows = self.query("SELECT * FROM bookmark WHERE substr(name, 1, length(?1)) = ?1", (prefix,))
+        return {row["name"]: row["value"] for row in rows}
+
+    def bookmark(self, name: str) -> str | None:
+        rows = self.query("SELECT value FROM bookmark WHERE name = ?", (name,))
+        return rows[0]["value"] if rows else None
+
+    def has_work(self, now: datetime) -> bool:
+        sql = "SELECT EXISTS (SELECT 1 FROM unsorted) OR EXISTS (SELECT 1 FROM message WHERE due <= ?)"
+        return bool(self.query(sql, (now.timestamp(),))[0][0])
+
+    def raws(self, *, unread_only: bool = False, limit: int = -1) -> Iterator[StoredRaw]:
+        """In the order of storing, one in memory at a time."""
+        ids = "SELECT raw_id FROM unsorted" if unread_only else "SELECT id FROM raw"
+        for (raw_id,) in self.query(f"{ids} ORDER BY 1 LIMIT ?", (limit,)):
+            (row,) = self.query("SELECT * FROM raw WHERE id = ?", (raw_id,))
+            time = None if row["time"] is None else as_time(row["time"])
+            raw = Raw(row["data"], row["route"], row["name"], time, row["refusal"], row["stated_sender"])
+            yield StoredRaw(raw_id, raw, row["received"])
+
+    def raw_bytes(self, raw_id: int) -> bytes:
+        return bytes(self.value("SELECT data FROM raw WHERE id = ?", (raw_id,)))
+
+    def last_raw_id(self) -> int:
+        """None is ever deleted, so this is also their number."""
+        return int(self.value("SELECT coalesce(max(id), 0) FROM raw"))
+
+    def first_raw_id_since(self, after_id: int, since: datetime) -> int | None:
+        """Of those that came since that time, or are yet to be read."""
+        sql = "SELECT min(id) FROM raw WHERE id > ? AND (received > ? OR id IN unsorted)"
+        found: int | None = self.value(sql, (after_id, since.timestamp()))
+        return found
+
+    def last_received(self) -> datetime | None:
+        received_s = self.value("SELECT received FROM raw ORDER BY id DESC LIMIT 1")
+        return None if received_s is None else as_time(int(received_s))
+
+    def count_unread(self) -> int:
+        return int(self.value("SELECT count(*) FROM unsorted"))
+
+    def mark_read(self, raws: Sequence[StoredRaw]) -> None:
+        self.change("DELETE FROM unsorted WHERE raw_id = ?", *((one.id,) for one in raws))
+
+    def retry(self, delivery_ids: Sequence[int]) -> None:
+        """Put quarantined deliveries back in line."""
+        ids = [(one,) for one in delivery_ids]
+        unclaimed = "id = ? AND message_id IS NULL"
+        with self.transaction():
+            self.messages.retry(delivery_ids)
+            self.change(f"UPDATE delivery SET kind = 'retried' WHERE {unclaimed}", *ids)
+            self.change(f"INSERT OR IGNORE INTO unsorted SELECT raw_id FROM delivery WHERE {unclaimed}", *ids)
+
+    def start_over(self) -> None:
+        """Forget all that was worked out. If the work is then cut short, any later run goes on with it."""
+        with self.transaction() as connection:
+            connection.execute("DELETE FROM message")
+            connection.execute("DELETE FROM delivery")
+            connection.execute("INSERT OR IGNORE INTO unsorted SELECT id FROM raw")
+
+    def revision(self) -> int:
+        """It changes whenever another connection has stored something."""
+        return int(self.value("PRAGMA data_version"))

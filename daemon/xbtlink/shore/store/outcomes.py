@@ -1,0 +1,95 @@
+"""What became of the deliveries, and who sent them. It only reads, so it is safe beside a daemon."""
+
+import json
+import sqlite3
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+
+from xbtlink.runtime.database import Database
+from xbtlink.shore.store.rows import Outcome, State, as_time
+
+_QUARANTINED = """
+    SELECT id FROM delivery WHERE message_id IS NULL AND state = 'quarantined'
+    UNION ALL
+    SELECT id FROM delivery WHERE message_id IN (SELECT id FROM message WHERE state = 'quarantined')
+"""
+_INCOMPLETE = "SELECT id FROM message WHERE missing IS NOT NULL AND +state IN ('waiting', 'archived')"
+_NEWEST = "ORDER BY id DESC LIMIT ? OFFSET ?"
+_HEARD_AT = "min(coalesce(time, received), received)"  # a wrong date must not vouch for a ship for years
+_BETWEEN = "FROM delivery NOT INDEXED WHERE id > ? AND id <= ?"
+
+
+class Outcomes:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def of(self, delivery_ids: Sequence[int]) -> list[Outcome]:
+        return self._select("outcome.id IN (SELECT value FROM json_each(?))", json.dumps(list(delivery_ids)))
+
+    def of_raws(self, raw_ids: Sequence[int]) -> list[Outcome]:
+        return self._select("raw_id IN (SELECT value FROM json_each(?))", json.dumps(list(raw_ids)))
+
+    def of_key(self, key: str) -> list[Outcome]:
+        """Every delivery of the profile with this archive key, duplicates included."""
+        ids = "SELECT id FROM delivery WHERE message_id IN (SELECT id FROM message WHERE key = ?)"
+        return self._select(f"outcome.id IN ({ids})", key)
+
+    def parts_of(self, message_id: int) -> list[Outcome]:
+        where = "outcome.id IN (SELECT id FROM delivery WHERE message_id = ? AND NOT copy)"
+        order = "(SELECT number FROM delivery WHERE id = outcome.id), outcome.time, momsn"
+        return self._select(where, message_id, order=order)
+
+    def quarantined(self, *, limit: int = -1, offset: int = 0) -> list[Outcome]:
+        """The newest first."""
+        return self._select(f"outcome.id IN ({_QUARANTINED} {_NEWEST})", limit, offset)[::-1]
+
+    def count_quarantined(self) -> int:
+        return int(self._database.value(f"SELECT count(*) FROM ({_QUARANTINED})"))
+
+    def incomplete(self, *, limit: int = -1, offset: int = 0) -> list[Outcome]:
+        """The first delivery of each message that lacks a part, the newest first.
+
+        Its reason says what is missing, and its state is `archived` once a partial profile has been made.
+        """
+        return self._select(f"outcome.id IN ({_INCOMPLETE} {_NEWEST})", limit, offset)[::-1]
+
+    def count_incomplete(self) -> int:
+        return int(self._database.value(f"SELECT count(*) FROM ({_INCOMPLETE})"))
+
+    def count_states(self) -> Counter[State]:
+        rows = self._database.query("SELECT state, count(*) FROM outcome GROUP BY state")
+        return Counter({State(state): count for state, count in rows})
+
+    def payload(self, delivery_id: int) -> bytes:
+        return bytes(self._database.value("SELECT body FROM delivery WHERE id = ?", (delivery_id,)))
+
+    def last_id(self) -> int:
+        return int(self._database.value("SELECT coalesce(max(id), 0) FROM delivery"))
+
+    def last_sent(self, now: datetime) -> datetime:
+        return as_time(
+            self._database.value("SELECT max(time) FROM delivery WHERE time <= ?", (now.timestamp(),)) or 0
+        )
+
+    def contacts(self, after_id: int, last_id: int) -> dict[str, datetime]:
+        """When each sender was last heard in these deliveries, empty and failed sessions included."""
+        sql = f"SELECT sender, max({_HEARD_AT}) {_BETWEEN} AND +sender != '' GROUP BY sender"
+        return {sender: as_time(at_s) for sender, at_s in self._database.query(sql, (after_id, last_id))}
+
+    def heartbeats(self, after_id: int, last_id: int) -> list[tuple[datetime, str, bytes]]:
+        """The time, sender and payload of each sender's last one in these deliveries."""
+        sql = f"SELECT max({_HEARD_AT}), sender, body {_BETWEEN} AND kind = 'heartbeat'"
+        rows = self._database.query(f"{sql} GROUP BY iif(sender = '', body, sender)", (after_id, last_id))
+        return [(as_time(at_s), sender, body) for at_s, sender, body in rows]
+
+    def _select(self, where: str, *values: object, order: str = "outcome.id") -> list[Outcome]:
+        sql = f"SELECT outcome.*, route, name FROM outcome JOIN raw ON raw.id = raw_id WHERE {where}"
+        return list(map(_outcome, self._database.query(f"{sql} ORDER BY {order}", values)))
+
+
+def _outcome(row: sqlite3.Row) -> Outcome:
+    fields = dict(row) | {"sender": row["sender"] or None, "state": State(row["state"])}
+    for name in ("received", "time"):
+        fields[name] = None if row[name] is None else as_time(row[name])
+    return Outcome(**fields)
