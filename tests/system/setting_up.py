@@ -7,6 +7,7 @@ NAME_THE_ADAPTERS = (
     "sed -i 's/RECORDER-SERIAL/{recorder}/; s/GPS-SERIAL/{gps}/; s/MODEM-SERIAL/{iridium}/'"
     " /etc/xbtlink/99-xbtlink.rules".format(**SERIALS)
 )
+DROP_THE_CONSOLE = "sed -i '/^.console/,$d' /etc/xbtlink/ship.toml"  # the ship starts sooner without
 EDIT_THE_SHORE = f"""
 cd /etc/xbtlink
 install -m 600 /dev/null imap-password

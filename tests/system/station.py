@@ -88,6 +88,9 @@ class Station:
         for part, names in WORKING.items():
             await self.until_state(part, *names)
 
+    async def until_logged(self, role, words):
+        await self.guest.run(f"grep -q '{words}' <(journalctl -b -f -n all -u xbtlink-{role})")
+
     async def log(self, role):
         return await self.guest.run(f"journalctl -b -u xbtlink-{role} -o cat --no-pager")
 
@@ -123,7 +126,7 @@ class Station:
 
     async def until_sent(self):
         await self.guest.until_true(lambda: self._has(SHIP, "VLST", len(self.drops)), "all is archived")
-        await self.guest.until("journalctl -b -u xbtlink-ship -g 'drop sent'")
+        await self.until_logged("ship", "drop sent")
 
     async def check_all_ashore(self):
         await self.check(SHIP, "VLST", self.drops)

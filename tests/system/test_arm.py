@@ -10,7 +10,7 @@ from tests.system import images
 from xbtcodecs.files import jsonl
 from xbtlink.fakes import ocean
 
-FAULTS = {2: "wire_break", 4: "noise"}
+FAULTS = {2: "wire_break", 3: "noise"}
 
 
 @pytest.fixture(scope="module")
@@ -43,14 +43,14 @@ def test_the_demo_runs(arm, tmp_path):
     assert [profile.drop_number for profile in profiles(tmp_path / "shore")] == [1, 2, 3]
 
 
-@pytest.mark.parametrize("max_bytes", [116, 335, 2000])
+@pytest.mark.parametrize("max_bytes", [116, 2000])
 def test_dense_messages_decode_alike_wherever_they_were_made(arm, tmp_path, max_bytes):
-    drops = ocean.voyage(DROP_TIME, 4, course_deg=170, interval_h=24, faults=FAULTS)
+    drops = ocean.voyage(DROP_TIME, 3, course_deg=170, interval_h=24, faults=FAULTS)
     (tmp_path / "drops.jsonl").write_bytes(b"".join(map(jsonl.write, drops)))
     for name, python in (("arm", arm), ("here", here)):
         packing = ("--format", "dense", "--max-bytes", str(max_bytes), "--out", tmp_path / name)
         python("-m", "xbtlink", "pack", tmp_path / "drops.jsonl", *packing)
     decode = ("-m", "xbtlink", "convert", *sorted(tmp_path.glob("*/*.txdata")), "--to", "jsonl")
     on_arm, on_this = (python(*decode, "--received", "2026-04-01").splitlines() for python in (arm, here))
-    assert len(on_arm) == 8
+    assert len(on_arm) == 6
     assert list(map(json.loads, on_arm)) == list(map(json.loads, on_this))

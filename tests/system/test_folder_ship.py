@@ -3,7 +3,7 @@
 import pytest
 
 from tests.system import manual
-from tests.system.setting_up import NAME_THE_ADAPTERS, set_up, set_up_the_shore
+from tests.system.setting_up import DROP_THE_CONSOLE, NAME_THE_ADAPTERS, set_up, set_up_the_shore
 from tests.system.station import HEALTH, MAILDIR, SERIALS, SHIP, SHORE
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -19,21 +19,21 @@ async def test_the_manual_mounts_the_share_and_the_printed_steps_work(station):
     mounting = mounting.replace("192.0.2.10", "127.0.0.1")
     edits = [NAME_THE_ADAPTERS, GPS_IS_BUILT_IN, "systemctl start smbd", mounting]
     await set_up(station.guest, "--folder", "\n".join(edits))
-    await set_up_the_shore(station.guest)
-    await station.carry_a_drop()
+    await station.until_working()
 
 
 async def test_the_watchdog_restarts_a_frozen_daemon(station):
     guest = station.guest
     frozen = (await guest.run("systemctl show -P MainPID xbtlink-ship")).strip()
     await guest.run(f"kill -STOP {frozen}; rm {HEALTH}")
+    await set_up_the_shore(guest)  # meanwhile
     await station.carry_a_drop()
     assert "Watchdog timeout" in await station.log("ship")
     assert await guest.count(f"/proc/{frozen}") == 0
 
 
 async def test_a_cut_as_a_file_is_archived_then_a_boot_while_the_share_is_off(station):
-    await station.guest.run(f"{ADD_SENSORS}; sync")
+    await station.guest.run(f"{DROP_THE_CONSOLE}; {ADD_SENSORS}; sync")
     await station.cut_at("ship", "moved_from", f"{SHIP}/.scratch", station.launch)
     await station.boot()
     assert "/mnt/xbt" in (await station.until_alarm("recorder"))["message"]
@@ -71,7 +71,7 @@ async def test_the_share_and_the_modem_go_away_and_come_back(station):
 async def test_a_cut_as_the_shore(station, event, path):
     await station.cut_at("shore", event, path, station.hear_another_ship)
     await station.boot(masked=NO_SHIP)
-    await station.guest.until("journalctl -b -u xbtlink-shore -g event=archived")  # so it had work left
+    await station.until_logged("shore", "event=archived")  # so it had work left
     await station.check_all_ashore()
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.system import manual
 from tests.system.images import ROOT
-from tests.system.setting_up import NAME_THE_ADAPTERS, set_up, set_up_the_shore
+from tests.system.setting_up import DROP_THE_CONSOLE, NAME_THE_ADAPTERS, set_up, set_up_the_shore
 from tests.system.station import SERIALS, SHIP
 from xbtlink.fakes.recorder import devil_lines
 
@@ -62,7 +62,7 @@ async def test_a_secret_arrives_by_load_credential(station):
     )
     assert await guest.run(ask) == "401"
     assert await guest.run(f"{ask} -H 'Authorization: Bearer open-sesame'") == "200"
-    await guest.run("sed -i '/^.console/,$d' /etc/xbtlink/ship.toml; sync")  # it boots sooner without
+    await guest.run(f"{DROP_THE_CONSOLE}; sync")
 
 
 async def test_a_cut_as_a_probe_falls_then_a_cold_boot_with_the_adapters_in(station):
