@@ -5,6 +5,7 @@ no flag is left out. So a broken wire is reported once, and not also as a spike,
 """
 
 import dataclasses
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
@@ -12,14 +13,26 @@ from numpy.typing import NDArray
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.profile import Finding, Flag, Profile
-from xbtlink.qc import atlas, bottom, comparison, flat, gtspp, header, insulation, interference, verdict, wire
+from xbtlink.qc import (
+    atlas,
+    bottom,
+    comparison,
+    flat,
+    gtspp,
+    header,
+    insulation,
+    interference,
+    track,
+    verdict,
+    wire,
+)
 from xbtlink.qc.drop import Check, Context, Drop, runs
-from xbtlink.qc.settings import Code, Limits, QcSettings
+from xbtlink.qc.settings import NEIGHBOURS, Code, Limits, QcSettings
 
 CHECKS: tuple[tuple[Code, Check], ...] = (
     (Code.DATE, header.date),
     (Code.POSITION, header.position),
-    (Code.SPEED, header.speed),
+    (Code.SPEED, track.speed),
     (Code.TEST_PROBE, flat.test_probe),
     (Code.SURFACE, flat.surface_transient),
     (Code.WIRE_BREAK, wire.wire_break),
@@ -52,11 +65,18 @@ def assess(
     settings: QcSettings = DEFAULTS,
     previous: Profile | None = None,
     now: datetime | None = None,
+    *,
+    before: Sequence[Profile] = (),
+    after: Sequence[Profile] = (),
 ) -> Profile:
     """The same drop with its flags and quality set. Flags and a verdict that it came with can only get worse.
 
-    `previous` is the same ship's drop before this one, as assessed. Without `now`, no date is in the future.
+    `before` and `after` are the same ship's drops on each side, nearest first and without test probes. What
+    their own neighbours made of them is ignored, so the order of judging does not matter. `previous` is short
+    for `before=[previous]`. Without `now`, no date is in the future.
     """
+    if previous is not None and not before:
+        before = [previous]
     thinned = profile.thinned or _coarse(profile)
     limits = settings.thinned if thinned else settings.limits
     findings: list[Finding] = []
@@ -65,13 +85,16 @@ def assess(
     flags = np.where(present, np.uint8(_GOOD), np.uint8(_MISSING))
     depth_m, temperature_c = profile.depth_m[present], profile.temperature_c[present]
     if depth_m.size:
-        drop = Drop(depth_m, temperature_c, Context(profile, thinned, previous, now, column))
+        context = Context(profile, thinned, before[:NEIGHBOURS], after[:NEIGHBOURS], now, column)
+        drop = Drop(depth_m, temperature_c, context)
         if max(drop.warmest_c, -drop.coldest_c) > _ABSURD:
             drop = Drop(depth_m, temperature_c.clip(-_ABSURD, _ABSURD), drop.context)
         findings += _run(drop, limits, settings.skip, flags)
     if profile.quality is not None:
         own = {(finding.code, finding.top_m) for finding in findings}
-        findings += [f for f in profile.quality.findings if (f.code, f.top_m) not in own]
+        findings += [
+            f for f in profile.quality.findings if (f.code, f.top_m) not in own and f.code != Code.ENDS_EARLY
+        ]
     if profile.flags is not None:
         rejected = (profile.flags >= _PROBABLY_BAD) & (profile.flags != _MISSING)
         flags[rejected & ~present] = _GOOD  # a message leaves out what the ship rejected, but says why
@@ -79,7 +102,7 @@ def assess(
         flags = np.maximum(flags, profile.flags)
         findings += _rejected_at_source(profile, flags, unexplained, findings)
     findings.sort(key=lambda finding: -np.inf if finding.top_m is None else finding.top_m)
-    quality = verdict.judge(profile, flags, tuple(findings), limits)
+    quality = verdict.judge(profile, flags, tuple(findings), limits, settings.skip)
     if profile.quality is not None:
         quality = verdict.worse(quality, profile.quality)
     return profile.replace(flags=flags, quality=quality)

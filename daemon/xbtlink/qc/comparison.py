@@ -6,8 +6,8 @@ import numpy as np
 
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc.drop import Drop, runs
-from xbtlink.qc.header import separation
 from xbtlink.qc.settings import Code, Limits
+from xbtlink.qc.track import leg
 
 _LEVELS_M = np.arange(0, 2500, 20.0)
 _LEAST_LEVELS = 5
@@ -33,10 +33,10 @@ def climatology(drop: Drop, limits: Limits) -> Iterator[Finding]:
 
 def previous_drop(drop: Drop, limits: Limits) -> Iterator[Finding]:
     """Deep water that differs from the last drop's. Either may be the wrong one, so neither is rejected."""
-    previous = drop.context.previous
-    if previous is None or (apart := separation(drop.context.profile, previous)) is None:
+    previous = next(iter(drop.context.before), None)
+    if previous is None or (way := leg(drop.context.profile, previous)) is None:
         return
-    distance_km, hours = apart
+    distance_km, hours = way.km, way.hours
     if distance_km > limits.previous_km or hours > limits.previous_h:
         return
     usable = previous.usable()

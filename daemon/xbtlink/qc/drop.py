@@ -1,6 +1,6 @@
 """What every check is given, and the arithmetic that several of them share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeAlias
@@ -20,7 +20,8 @@ class Context:
 
     profile: Profile
     thinned: bool
-    previous: Profile | None
+    before: Sequence[Profile]  # the same ship's drops, nearest first
+    after: Sequence[Profile]
     now: datetime | None
     atlas: Column | None
 

@@ -10,7 +10,6 @@ from xbtlink.qc.settings import Code, Limits
 
 _STAND_IN_M = 10
 _SETTLED_M = 20  # plugging a test probe in makes the first readings jump
-_TEST_PROBE_WITHIN_C = 0.15  # a recorder that is further out has failed the test
 _TEST_PROBE_LEAST_M = 100
 _LAYER_C = 0.4
 _LEVEL_M = 10
@@ -30,15 +29,33 @@ def surface_transient(drop: Drop, limits: Limits) -> Iterator[Finding]:
 
 
 def test_probe(drop: Drop, limits: Limits) -> Iterator[Finding]:
-    """A fixed resistor in place of a probe."""
-    if drop.context.profile.test_probe or (
-        drop.coldest_c - _TEST_PROBE_WITHIN_C <= limits.test_probe_c <= drop.warmest_c + _TEST_PROBE_WITHIN_C
+    """A fixed resistor in place of a probe. It is dropped to try the recorder, so it passes or fails."""
+    if not (drop.context.profile.test_probe or _is_resistor(drop, limits)):
+        return
+    settled_c = drop.temperature_c[min(drop.index(_SETTLED_M), len(drop) // 2) :]
+    reading_c = float(np.median(settled_c))
+    strays = np.count_nonzero(np.abs(settled_c - reading_c) > limits.test_probe_within_c)
+    wanted = f"{limits.test_probe_c:g} ± {limits.test_probe_within_c:g} °C"
+    failure = None
+    if abs(reading_c - limits.test_probe_c) > limits.test_probe_within_c + 1e-6:
+        failure = (
+            f"it reads {reading_c:.2f} °C, not {wanted}. Have the recorder and the launcher's cable checked."
+        )
+    elif strays:
+        failure = f"its reading of {reading_c:.2f} °C is not steady. Check the contacts and the earth lead."
+    if failure:
+        yield Finding(Code.TEST_FAILED.value, Flag.BAD, f"The test probe failed: {failure}")
+    result = "It failed." if failure else f"It passed: it reads {reading_c:.2f} °C, within {wanted}."
+    yield drop.finding(Code.TEST_PROBE, Flag.BAD, f"This is a test probe, not the sea. {result}")
+
+
+def _is_resistor(drop: Drop, limits: Limits) -> bool:
+    within_c = limits.test_probe_within_c
+    return (
+        drop.coldest_c - within_c <= limits.test_probe_c <= drop.warmest_c + within_c
         and _unmoving(drop, limits, _TEST_PROBE_LEAST_M)
-        and abs(drop.smooth_c[len(drop) // 2] - limits.test_probe_c) <= _TEST_PROBE_WITHIN_C
-    ):
-        reading_c = np.median(drop.temperature_c)
-        sentence = f"This is a test probe, not the sea. It reads {reading_c:.2f} °C."
-        yield drop.finding(Code.TEST_PROBE, Flag.BAD, sentence)
+        and abs(drop.smooth_c[len(drop) // 2] - limits.test_probe_c) <= within_c
+    )
 
 
 def constant(drop: Drop, limits: Limits) -> Iterator[Finding]:

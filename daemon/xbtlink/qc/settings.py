@@ -12,6 +12,8 @@ from xbtlink.runtime.settings import ConfigPath, Section
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 
+NEIGHBOURS = 3  # the drops on each side of one that it is judged by
+
 
 class Code(StrEnum):
     """The checks, by the code that their findings carry."""
@@ -34,6 +36,8 @@ class Code(StrEnum):
     GRADIENT = "gradient"
     CLIMATOLOGY = "climatology"
     PREVIOUS = "previous_drop"
+    TEST_FAILED = "test_failed"
+    ENDS_EARLY = "ends_early"
 
 
 class Limits(Section):
@@ -58,6 +62,7 @@ class Limits(Section):
     upper_ocean_m: NotNegative = 200
     cold_water_c: float = 5
     test_probe_c: float = 1.5
+    test_probe_within_c: Positive = 0.15
     constant_c: NotNegative = 0.025
     constant_m: Positive = 400
     warmest_deep_c: float = 23
@@ -89,6 +94,7 @@ class Limits(Section):
     previous_c_per_km: NotNegative = 0.03
 
     useful_depth_m: NotNegative = 100
+    full_depth_share: Annotated[float, Field(ge=0, le=1)] = 0.9
 
     @field_validator("envelope")
     @classmethod

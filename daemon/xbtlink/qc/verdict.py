@@ -1,5 +1,7 @@
 """From flags and findings to what the officer should do, and whether forecasts may use the drop."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,11 +13,16 @@ from xbtlink.qc.settings import Code, Limits
 _LEAST_M = 3
 _HOLE_M = 10  # a line drawn across a shorter gap is still the sea
 _LANDING_M = 20
+_SHALLOWEST_PROBE_M = 200
 _RANK = {Verdict.GOOD: 0, Verdict.GOOD_TO_DEPTH: 1, Verdict.DROP_AGAIN: 2}
 
 
 def judge(
-    profile: Profile, flags: NDArray[np.uint8], findings: tuple[Finding, ...], limits: Limits
+    profile: Profile,
+    flags: NDArray[np.uint8],
+    findings: tuple[Finding, ...],
+    limits: Limits,
+    skip: frozenset[Code],
 ) -> Quality:
     depth_m = profile.depth_m
     usable = (flags < int(Flag.PROBABLY_BAD)).nonzero()[0]
@@ -41,6 +48,8 @@ def judge(
     too_short &= not (whole or _could_go_no_deeper(profile, findings, float(depth_m[end])))
     if too_short or lost_m > depth_m[end] / 2:
         return Quality(Verdict.DROP_AGAIN, None, findings)
+    if whole and Code.ENDS_EARLY not in skip and (early := _ends_early(profile, good_to_m, limits)):
+        return Quality(Verdict.GOOD_TO_DEPTH, good_to_m, (*findings, early))
     return Quality(Verdict.GOOD if whole else Verdict.GOOD_TO_DEPTH, good_to_m, findings)
 
 
@@ -57,6 +66,25 @@ def is_test_probe(profile: Profile) -> bool:
     return profile.test_probe or any(finding.code == Code.TEST_PROBE for finding in findings)
 
 
+def passed_test(profile: Profile) -> bool | None:
+    """Whether an assessed test probe read as it should. None for any other drop."""
+    codes = {finding.code for finding in profile.quality.findings} if profile.quality else set()
+    if Code.TEST_PROBE in codes:
+        return Code.TEST_FAILED not in codes
+    return False if profile.test_probe and profile.quality else None
+
+
+def why_drop_another(profile: Profile) -> str | None:
+    """Why another probe is worth dropping, though this one was not failed."""
+    quality = profile.quality
+    if quality is None or quality.verdict is Verdict.DROP_AGAIN:
+        return None
+    for finding in quality.findings:
+        if finding.code == Code.PREVIOUS or (finding.code == Code.ENDS_EARLY and finding.flag > Flag.GOOD):
+            return finding.message
+    return None
+
+
 def fit_for_gts(profile: Profile) -> bool:
     """Whether an assessed drop may go to the weather services. An earlier refusal stands."""
     if profile.gts is False or is_test_probe(profile):
@@ -66,6 +94,26 @@ def fit_for_gts(profile: Profile) -> bool:
         quality.verdict is not Verdict.DROP_AGAIN
         and not any(f.top_m is None and f.flag >= Flag.PROBABLY_BAD for f in quality.findings)
     )
+
+
+def _ends_early(profile: Profile, end_m: float, limits: Limits) -> Finding | None:
+    """A recording that was stopped, or a message whose ship left out what lay below a fault."""
+    probe = PROBES.get(profile.probe_code or 0)
+    rated_m = probe.rated_depth_m if probe else None
+    water_m = profile.water_depth_m if (profile.water_depth_m or 0) > 0 else None
+    if end_m >= limits.full_depth_share * min(rated_m or _SHALLOWEST_PROBE_M, water_m or np.inf):
+        return None
+    sentence = f"The profile ends at {math.floor(end_m)} m"
+    sentence += f", and this probe can reach {rated_m} m." if rated_m else ", short of any probe's depth."
+    flag = Flag.GOOD
+    if end_m < _useful_depth_m(profile, limits):
+        sentence += (
+            f" The water is {water_m:.0f} m deep."
+            if water_m
+            else " That is too soon, unless the water is shallow."
+        )
+        flag = Flag.PROBABLY_GOOD
+    return Finding(Code.ENDS_EARLY.value, flag, sentence, end_m, end_m)
 
 
 def _could_go_no_deeper(profile: Profile, findings: tuple[Finding, ...], end_m: float) -> bool:

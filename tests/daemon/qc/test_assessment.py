@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from tests.support.seas import OPEN_OCEAN, sea
 from xbtcodecs.files import jsonl
 from xbtcodecs.profile import Flag, Profile, Quality, Verdict
-from xbtlink.qc import QcSettings, assess, fit_for_gts
+from xbtlink.qc import QcSettings, assess, fit_for_gts, why_drop_another
 from xbtlink.runtime.errors import ConfigError
 from xbtlink.runtime.settings import check
 
@@ -73,6 +73,25 @@ def test_of_the_ships_verdict_and_the_shores_the_worse_stands():
             str(assess(broken.replace(quality=ships)).quality)
             == f"good to {int(POINTS.depth_m[POINTS.depth_m <= 500][-1])} m"
         )
+
+
+@pytest.mark.parametrize("whole", [CLEAN, POINTS])
+def test_a_profile_that_ends_far_short_of_its_probes_depth_is_good_only_that_far(whole):
+    short = whole.select(whole.depth_m < 330)
+    checked = assess(short)
+    assert str(checked.quality) == f"good to {int(short.depth_m[-1])} m"
+    assert "this probe can reach 760 m" in checked.quality.findings[-1].message
+    assert checked.flags[-1] == Flag.GOOD
+    assert fit_for_gts(checked)
+    assert why_drop_another(checked) is None
+    assert assess(short.replace(probe_code=61)).quality.verdict is Verdict.GOOD
+    assert assess(short.replace(water_depth_m=340)).quality.verdict is Verdict.GOOD
+
+
+def test_a_recording_that_stops_at_40_m_in_deep_water_is_worth_another_probe():
+    checked = assess(CLEAN.select(CLEAN.depth_m < 40.5).replace(water_depth_m=4000))
+    assert str(checked.quality) == "good to 40 m"
+    assert "The water is 4000 m deep" in why_drop_another(checked)
 
 
 def test_a_refusal_of_the_gts_stands():

@@ -7,7 +7,7 @@ from tests.support.seas import OPEN_OCEAN, SEAS, TIME, sea
 from xbtcodecs.messages.packing import pack, unpack
 from xbtcodecs.profile import Flag, Verdict
 from xbtlink.fakes import ocean
-from xbtlink.qc import assess, fit_for_gts, is_test_probe
+from xbtlink.qc import assess, fit_for_gts, is_test_probe, passed_test
 
 CLEAN = sea(*OPEN_OCEAN)
 AT = int(CLEAN.depth_m.searchsorted(500))
@@ -17,7 +17,7 @@ NOISE = np.random.default_rng(1).normal(0, 1, len(AFTER))
 
 
 def faults(profile):
-    return {finding.code for finding in profile.quality.findings} - {"surface_transient"}
+    return {finding.code for finding in profile.quality.findings} - {"surface_transient", "ends_early"}
 
 
 def with_tail(tail_c, profile=CLEAN, at=AT):
@@ -36,10 +36,10 @@ def test_real_water_passes_whole_and_thinned(name):
         checked = assess(sea(*SEAS[name], seed))
         assert checked.usable()[checked.depth_m > 3.6].all()
         assert (checked.flags[checked.depth_m <= 3.6] == Flag.PROBABLY_BAD).all()
-        assert checked.quality.verdict is Verdict.GOOD
+        assert checked.quality.good_to_m == checked.depth_m[-1]
     ashore = assess(thinned(checked))
     assert ashore.usable().all()
-    assert ashore.quality.verdict is Verdict.GOOD
+    assert ashore.quality.good_to_m == ashore.depth_m[-1]
 
 
 TAILS = {
@@ -218,18 +218,12 @@ def test_an_impossible_header_keeps_the_samples_but_not_the_drop(code, changes):
     assert checked.quality.verdict is Verdict.DROP_AGAIN
 
 
-def test_speed_since_the_last_drop():
-    def after(previous, hours, **place):
-        return assess(CLEAN.replace(time=TIME + timedelta(hours=hours), **place), previous=previous)
-
-    first = after(None, 0, longitude=179.5)
-    assert not faults(after(first, 3, longitude=-179.5))  # 52 miles
-    assert not faults(after(first, 0, longitude=179.51))
-    assert not faults(after(first, 3, call_sign="OTHER"))
-    astray = after(first, 3, latitude=-30, longitude=179.5)
-    assert "3602 miles away and 3.0 hours" in astray.quality.findings[0].message
-    assert not fit_for_gts(astray)
-    assert fit_for_gts(after(astray, 6, longitude=179.9))
+@pytest.mark.parametrize(("reading_c", "passes"), [(1.5, True), (1.64, True), (1.7, False), (12, False)])
+def test_a_test_probe_passes_or_fails_by_its_reading(reading_c, passes):
+    checked = assess(sea(30, -40, [(0, reading_c), (850, reading_c)]).replace(test_probe=True))
+    assert passed_test(checked) is passes
+    assert ("passed" if passes else "failed") in checked.quality.findings[-1].message
+    assert passed_test(assess(CLEAN)) is None
 
 
 def test_disagreement_with_the_last_drop_is_remarked_on_only_nearby():
