@@ -106,7 +106,7 @@ async def test_a_drop_is_checked_against_its_ships_last(tmp_path, together):
     async with ashore(tmp_path) as shore:
         await shore.take(*[b"".join(b"From a 0:00\n" + one for one in sent[::-1])] if together else sent)
     first, second = profiles(tmp_path)
-    assert (str(first.quality), first.gts, second.gts) == ("good", True, False)
+    assert (str(first.quality), first.gts, second.gts) == ("good to 264 m", True, False)
     assert "speed" in [finding.code for finding in second.quality.findings]
 
 
