@@ -4,7 +4,8 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,35 +17,51 @@ Parameters = Sequence[Any] | Mapping[str, Any]
 
 
 class Database(Closing):
-    """One connection, safe to share between threads.
+    """One connection, safe to share between threads. A call may wait for the disk: make none on the loop.
 
     `migrations[n]` is the SQL that takes version n to n + 1. A released migration is never edited.
+    A `patient` one that cannot be opened, as on a disk that takes no write, is tried again at each use.
     """
 
-    def __init__(self, path: Path, migrations: Sequence[str], *, create: bool = True) -> None:
-        if create:
-            make_directory(path.parent)
-        elif not path.is_file():
+    def __init__(
+        self, path: Path, migrations: Sequence[str], *, create: bool = True, patient: bool = False
+    ) -> None:
+        if not create and not path.is_file():
             raise StoreError(f"{path}: no such database")
         self.path = path
+        self._migrations = migrations
+        self._create = create
         self._lock = threading.RLock()
-        address = path.absolute().as_uri() + ("?immutable=1" if not create and _is_frozen(path) else "")
+        self._opened: sqlite3.Connection | None = None
+        self._inode: int | None = None
         try:
-            self._connection = sqlite3.connect(
-                address, uri=True, timeout=30, isolation_level=None, check_same_thread=False
-            )
+            self._open()
+        except OSError:
+            if not patient:
+                raise
         except sqlite3.Error as error:
-            raise StoreError(f"{path}: {error}") from error
-        self._connection.row_factory = sqlite3.Row
-        try:
-            self._prepare(migrations)
-        except (sqlite3.Error, StoreError) as error:
-            self._connection.close()
-            raise StoreError(f"{path}: {error}") from error
+            if not patient:
+                raise StoreError(f"{path}: {error}") from error
 
     def close(self) -> None:
         with self._lock:
-            self._connection.close()
+            if self._opened:
+                self._opened.close()
+
+    def find_damage(self, *, thorough: bool = True) -> str | None:
+        """What is wrong with the file. An open connection may not notice, since it has pages in memory."""
+        with self._lock:
+            if self._opened and _inode(self.path) != self._inode:
+                return "it was removed"
+            return find_damage(self.path, thorough=thorough)
+
+    def start_afresh(self) -> Path:
+        """Set the file aside and give its new name. The next use makes an empty database."""
+        with self._lock:
+            aside = set_aside(self.path)
+            self.close()
+            self._opened = None
+            return aside
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
@@ -74,13 +91,35 @@ class Database(Closing):
         with self.transaction() as connection:
             return connection.executemany(sql, rows).rowcount
 
+    @property
+    def _connection(self) -> sqlite3.Connection:
+        return self._opened or self._open()
+
+    def _open(self) -> sqlite3.Connection:
+        if self._create:
+            make_directory(self.path.parent)
+        frozen = not self._create and _is_frozen(self.path)
+        address = self.path.absolute().as_uri() + ("?immutable=1" if frozen else "")
+        self._opened = connection = sqlite3.connect(
+            address, uri=True, timeout=30, isolation_level=None, check_same_thread=False
+        )
+        connection.row_factory = sqlite3.Row
+        try:
+            self._prepare(self._migrations)
+        except BaseException:
+            connection.close()
+            self._opened = None
+            raise
+        self._inode = _inode(self.path)
+        return connection
+
     def _version(self) -> int:
         return int(self.query("PRAGMA user_version")[0][0])
 
     def _prepare(self, migrations: Sequence[str]) -> None:
         if (version := self._version()) > len(migrations):
             raise StoreError(
-                f"it has version {version}, and this xbtlink knows {len(migrations)}: upgrade it"
+                f"{self.path}: it has version {version}, and this xbtlink knows {len(migrations)}: upgrade it"
             )
         self.query("PRAGMA journal_mode=WAL")
         self.query("PRAGMA synchronous=FULL")
@@ -94,9 +133,58 @@ class Database(Closing):
                 connection.execute(f"PRAGMA user_version={len(migrations)}")
 
 
+def is_damage(error: BaseException) -> bool:
+    """As opposed to a disk that is full, or a database that is busy."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def find_damage(path: Path, *, thorough: bool = True) -> str | None:
+    """What is wrong with a database; None if nothing is, or if it is absent or cannot be looked at now.
+
+    Unless `thorough`, only its first page is read.
+    """
+    if not path.is_file():
+        return None
+    if not path.stat().st_size:
+        return "it is empty"
+    # With no WAL the file is whole by itself, and a look at it should leave nothing beside it.
+    how = "mode=ro" if _wal(path).exists() else "immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{how}", uri=True, timeout=30)) as probe:
+            probe.execute("SELECT count(*) FROM sqlite_master").fetchall()
+            found = probe.execute("PRAGMA quick_check(1)").fetchall()[0][0] if thorough else "ok"
+    except sqlite3.Error as error:
+        return str(error) if is_damage(error) else None
+    return None if found == "ok" else str(found).splitlines()[-1]
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged database, with the files that belong to it, and give its new name."""
+    stamp = f"{path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+    aside, count = path.with_name(stamp), 1
+    while aside.exists():
+        count += 1
+        aside = path.with_name(f"{stamp}-{count}")
+    for suffix in ("-wal", "-shm", ""):
+        with suppress(FileNotFoundError):
+            Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
+    return aside
+
+
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except FileNotFoundError:
+        return None
+
+
+def _wal(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")
+
+
 def _is_frozen(path: Path) -> bool:
     """A backup, say: nothing has it open, and SQLite cannot make the files beside it that WAL needs."""
-    return not os.access(path.parent, os.W_OK) and not path.with_name(f"{path.name}-wal").exists()
+    return not os.access(path.parent, os.W_OK) and not _wal(path).exists()
 
 
 def _statements(script: str) -> Iterator[str]:

@@ -1,6 +1,9 @@
+import re
+import sqlite3
+
 import pytest
 
-from xbtlink.runtime.database import Database
+from xbtlink.runtime.database import Database, find_damage
 from xbtlink.runtime.errors import StoreError
 
 FIRST = "CREATE TABLE t (a TEXT DEFAULT ';'); INSERT INTO t VALUES ('kept');"
@@ -44,3 +47,34 @@ def test_a_database_in_a_read_only_folder_is_read_without_writing(tmp_path, monk
     with Database(path, [FIRST], create=False) as database:
         assert database.query("SELECT a FROM t")[0][0] == "kept"
         assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(("page", "cause"), [(0, "not a database"), (1, "(?i)page|malformed")])
+def test_a_zeroed_page_is_found_and_the_file_is_set_aside(tmp_path, page, cause):
+    path = tmp_path / "s.db"
+    Database(path, [FIRST]).close()
+    assert find_damage(path) is None
+    with path.open("r+b") as file:
+        file.seek(4096 * page)
+        file.write(bytes(4096))
+    damaged = path.read_bytes()
+    with Database(path, [FIRST], patient=True) as database:
+        assert re.search(cause, database.find_damage())
+        assert database.start_afresh().read_bytes() == damaged
+        assert database.value("SELECT a FROM t") == "kept"
+        assert database.find_damage() is None
+
+
+def test_a_file_that_is_removed_while_it_is_open_is_noticed(tmp_path):
+    with Database(tmp_path / "s.db", [FIRST]) as database:
+        database.path.unlink()
+        assert database.find_damage() == "it was removed"
+
+
+def test_a_patient_database_opens_once_it_can(tmp_path):
+    (tmp_path / "s.db").mkdir()
+    with Database(tmp_path / "s.db", [FIRST], patient=True) as database:
+        with pytest.raises(sqlite3.OperationalError):
+            database.query("SELECT a FROM t")
+        (tmp_path / "s.db").rmdir()
+        assert database.value("SELECT a FROM t") == "kept"
