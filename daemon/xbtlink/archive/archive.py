@@ -27,10 +27,10 @@ _ABANDONED_AFTER_S = 600  # another process may be writing a younger one
 
 
 class Archive(Closing):
-    def __init__(self, directory: Path, formats: Sequence[str]) -> None:
+    def __init__(self, directory: Path, formats: Sequence[str], *, patient: bool = False) -> None:
         self.directory = directory
         self._writers = {name: find_writer(name) for name in formats}
-        self.catalogue = Catalogue(directory, create=True)
+        self.catalogue = Catalogue(directory, create=True, patient=patient)
         self._scratch = directory / _SCRATCH_FOLDER
         for path in self._scratch.glob(f"*{UNFINISHED_SUFFIX}"):
             with suppress(FileNotFoundError):

@@ -88,20 +88,20 @@ class ShipSummary:
 
 
 class Catalogue(Closing):
-    def __init__(self, directory: Path, *, create: bool = False) -> None:
+    def __init__(self, directory: Path, *, create: bool = False, patient: bool = False) -> None:
         if not create and not (directory / CATALOGUE_FILE).is_file():
             raise StoreError(f"{directory}: not an xbtlink archive: it has no {CATALOGUE_FILE}")
-        self._database = Database(directory / CATALOGUE_FILE, MIGRATIONS, create=create)
+        self.database = Database(directory / CATALOGUE_FILE, MIGRATIONS, create=create, patient=patient)
 
     def close(self) -> None:
-        self._database.close()
+        self.database.close()
 
     def is_sound(self) -> bool:
-        return bool(self._database.query("PRAGMA quick_check(1)")[0][0] == "ok")
+        return bool(self.database.query("PRAGMA quick_check(1)")[0][0] == "ok")
 
     def count(self, selection: Selection = EVERYTHING) -> int:
         where, values = selection.where()
-        return int(self._database.query(f"SELECT count(*) FROM profile WHERE {where}", values)[0][0])
+        return int(self.database.query(f"SELECT count(*) FROM profile WHERE {where}", values)[0][0])
 
     def entries(
         self,
@@ -119,7 +119,7 @@ class Catalogue(Closing):
         return (self.load(row["id"]) for row in self._select("id", selection, False, -1, 0))
 
     def entry(self, entry_id: str) -> CatalogueEntry | None:
-        rows = self._database.query("SELECT * FROM profile WHERE id = ?", (entry_id,))
+        rows = self.database.query("SELECT * FROM profile WHERE id = ?", (entry_id,))
         return _entry(rows[0]) if rows else None
 
     def find(self, key: str) -> CatalogueEntry | None:
@@ -127,14 +127,14 @@ class Catalogue(Closing):
 
     def previous(self, ship: str, time: datetime) -> CatalogueEntry | None:
         """The ship's last drop before this time."""
-        rows = self._database.query(
+        rows = self.database.query(
             "SELECT * FROM profile WHERE ship = ? AND time < ? ORDER BY time DESC LIMIT 1",
             (ship, time.timestamp()),
         )
         return _entry(rows[0]) if rows else None
 
     def ships(self) -> list[ShipSummary]:
-        rows = self._database.query(
+        rows = self.database.query(
             "SELECT profile.*, drops"
             " FROM (SELECT ship, count(*) AS drops FROM profile GROUP BY ship) AS fleet"
             " JOIN profile ON id ="
@@ -146,7 +146,7 @@ class Catalogue(Closing):
         try:
             return jsonl.from_record(json.loads(zlib.decompress(self._content(entry_id)["jsonl"])))
         except (zlib.error, DataError) as error:
-            raise StoreError(f"{self._database.path}: profile {entry_id} is damaged: {error}") from error
+            raise StoreError(f"{self.database.path}: profile {entry_id} is damaged: {error}") from error
 
     def message(self, entry_id: str) -> bytes | None:
         message: bytes | None = self._content(entry_id)["message"]
@@ -155,7 +155,7 @@ class Catalogue(Closing):
     def record(self, archived: Sequence[tuple[Item, dict[str, str]]]) -> list[CatalogueEntry]:
         """Enter items whose files are on disk, all in one commit."""
         rows = [_row(item, files) for item, files in archived]
-        with self._database.transaction() as connection:
+        with self.database.transaction() as connection:
             for row, (item, _) in zip(rows, archived, strict=True):
                 connection.execute(
                     f"REPLACE INTO profile VALUES ({','.join(':' + name for name in row)})", row
@@ -165,7 +165,7 @@ class Catalogue(Closing):
         return [_entry(row) for row in rows]
 
     def forget(self, entry_id: str) -> None:
-        self._database.change("DELETE FROM profile WHERE id = ?", (entry_id,))
+        self.database.change("DELETE FROM profile WHERE id = ?", (entry_id,))
 
     def _select(
         self, columns: str, selection: Selection, newest_first: bool, limit: int, offset: int
@@ -173,12 +173,12 @@ class Catalogue(Closing):
         where, values = selection.where()
         order = "time DESC, id DESC" if newest_first else "time, id"
         sql = f"SELECT {columns} FROM profile WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?"
-        return self._database.query(sql, [*values, limit, offset])
+        return self.database.query(sql, [*values, limit, offset])
 
     def _content(self, entry_id: str) -> sqlite3.Row:
-        rows = self._database.query("SELECT jsonl, message FROM content WHERE id = ?", (entry_id,))
+        rows = self.database.query("SELECT jsonl, message FROM content WHERE id = ?", (entry_id,))
         if not rows:
-            raise StoreError(f"{self._database.path}: no profile {entry_id}")
+            raise StoreError(f"{self.database.path}: no profile {entry_id}")
         return rows[0]
 
 

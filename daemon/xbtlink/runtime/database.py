@@ -1,9 +1,11 @@
 """SQLite that survives a power cut: WAL, synchronous=FULL, and the schema's version in user_version."""
 
 import os
+import shutil
 import sqlite3
+import tempfile
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,17 +22,28 @@ class Database(Closing):
     """One connection, safe to share between threads. A call may wait for the disk: make none on the loop.
 
     `migrations[n]` is the SQL that takes version n to n + 1. A released migration is never edited.
+    It can call the `functions` by their names. With `read_only` the file is left as it is, so it may be a
+    backup, or an older daemon's: an older version is migrated in a private copy.
     A `patient` one that cannot be opened, as on a disk that takes no write, is tried again at each use.
     """
 
     def __init__(
-        self, path: Path, migrations: Sequence[str], *, create: bool = True, patient: bool = False
+        self,
+        path: Path,
+        migrations: Sequence[str],
+        *,
+        create: bool = True,
+        read_only: bool = False,
+        patient: bool = False,
+        functions: Sequence[Callable[..., Any]] = (),
     ) -> None:
-        if not create and not path.is_file():
+        self._create = create and not read_only
+        if not self._create and not path.is_file():
             raise StoreError(f"{path}: no such database")
         self.path = path
         self._migrations = migrations
-        self._create = create
+        self._read_only = read_only
+        self._functions = functions
         self._lock = threading.RLock()
         self._opened: sqlite3.Connection | None = None
         self._inode: int | None = None
@@ -98,20 +111,15 @@ class Database(Closing):
     def _open(self) -> sqlite3.Connection:
         if self._create:
             make_directory(self.path.parent)
-        frozen = not self._create and _is_frozen(self.path)
-        address = self.path.absolute().as_uri() + ("?immutable=1" if frozen else "")
-        self._opened = connection = sqlite3.connect(
-            address, uri=True, timeout=30, isolation_level=None, check_same_thread=False
-        )
-        connection.row_factory = sqlite3.Row
+        self._opened = _connect(self.path) if self._create else _connect_to_existing(self.path)
         try:
             self._prepare(self._migrations)
         except BaseException:
-            connection.close()
+            self._opened.close()
             self._opened = None
             raise
         self._inode = _inode(self.path)
-        return connection
+        return self._opened
 
     def _version(self) -> int:
         return int(self.query("PRAGMA user_version")[0][0])
@@ -121,16 +129,23 @@ class Database(Closing):
             raise StoreError(
                 f"{self.path}: it has version {version}, and this xbtlink knows {len(migrations)}: upgrade it"
             )
-        self.query("PRAGMA journal_mode=WAL")
-        self.query("PRAGMA synchronous=FULL")
+        if not self._read_only:
+            self.query("PRAGMA journal_mode=WAL")
+            self.query("PRAGMA synchronous=FULL")
+        elif version < len(migrations):
+            self._opened = _private_copy(self._connection)
         self.query("PRAGMA foreign_keys=ON")
         if version < len(migrations):
+            for function in self._functions:
+                self._connection.create_function(function.__name__, -1, function)
             with self.transaction() as connection:
                 # Another process may have migrated since the version was read.
                 for script in migrations[self._version() :]:
                     for statement in _statements(script):
                         connection.execute(statement)
                 connection.execute(f"PRAGMA user_version={len(migrations)}")
+        if self._read_only:
+            self.query("PRAGMA query_only=ON")
 
 
 def is_damage(error: BaseException) -> bool:
@@ -182,9 +197,30 @@ def _wal(path: Path) -> Path:
     return path.with_name(f"{path.name}-wal")
 
 
-def _is_frozen(path: Path) -> bool:
-    """A backup, say: nothing has it open, and SQLite cannot make the files beside it that WAL needs."""
-    return not os.access(path.parent, os.W_OK) and not _wal(path).exists()
+def _connect(path: Path | None, options: str = "") -> sqlite3.Connection:
+    """With no path, to a temporary database that goes when it is closed."""
+    address = path.absolute().as_uri() + options if path else ""
+    connection = sqlite3.connect(address, uri=True, timeout=30, isolation_level=None, check_same_thread=False)
+    connection.row_factory = sqlite3.Row
+    return connection
+
+
+def _connect_to_existing(path: Path) -> sqlite3.Connection:
+    """In a read-only folder, such as a backup's, SQLite cannot make the two files that WAL needs."""
+    if os.access(path.parent, os.W_OK) or (_wal(path).exists() and Path(f"{path}-shm").exists()):
+        return _connect(path)
+    if not _wal(path).exists():
+        return _connect(path, "?immutable=1")
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (path, _wal(path)):  # the second has the last commits
+            shutil.copyfile(part, Path(folder, part.name))
+        return _private_copy(_connect(Path(folder, path.name)))
+
+
+def _private_copy(connection: sqlite3.Connection) -> sqlite3.Connection:
+    with closing(connection):
+        connection.backup(copy := _connect(None))
+    return copy
 
 
 def _statements(script: str) -> Iterator[str]:
