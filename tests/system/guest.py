@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from tests.support.waiting import until
 from tests.system import disk, images
 
-PATIENCE_S = 150  # emulation is some thirty times slower than the computer under it
+PATIENCE_S = 400  # emulation is some thirty times slower than the computer under it
 KERNEL_OPTIONS = (
     "console=ttyS0 quiet systemd.unit=multi-user.target"
     # These only save time.
