@@ -141,7 +141,10 @@ async def stillness():
     while _activity.is_busy():
         assert time.monotonic() < deadline, "a thread or a port never came to rest"
         turns += 1
-        await asyncio.sleep(0 if turns % 20 else 0.0005)
+        if _activity.threads and not asyncio.get_running_loop()._ready:  # spinning would only slow them
+            await asyncio.wait(_activity.threads, timeout=0.005, return_when=asyncio.FIRST_COMPLETED)
+        else:
+            await asyncio.sleep(0 if turns % 20 else 0.0005)
 
 
 async def pass_time(clock, condition, step_s=0.5):
