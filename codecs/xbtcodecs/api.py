@@ -1,14 +1,17 @@
 """The functions that `xbtcodecs` exports: the one place in it that opens a file."""
 
+import functools
 import os
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 from xbtcodecs.errors import DataError, OptionError
+from xbtcodecs.files import sound_speed
 from xbtcodecs.files.formats import FORMATS, find_writer, read_any
-from xbtcodecs.files.hints import Hints
+from xbtcodecs.files.hints import Hints, ignore
 from xbtcodecs.messages import packing
+from xbtcodecs.notation.dates import DateOrder
 from xbtcodecs.profile import Profile
 from xbtcodecs.times import parse_time
 
@@ -33,14 +36,20 @@ def read(
     recorder_code: int | None = None,
     received: datetime | str | None = None,
     decade: int | None = None,
+    date_order: DateOrder | None = None,
+    zone: tzinfo | None = None,
     on_error: Callable[[DataError], object] | None = None,
+    on_note: Callable[[str], object] | None = None,
 ) -> list[Profile]:
     """Every profile in a file, or in its bytes, in any format that xbtlink reads.
 
     The keywords supply what the file lacks, and never replace what it says. `received` fixes the year of a
     satellite message, and `decade` that of a JJVV report. A time with no zone is UTC.
     A profile that cannot be read raises DataError, unless `on_error` is given to take the error.
+    `on_note` takes a sentence for each thing that was left out or assumed.
     """
+    if date_order not in (None, "dmy", "mdy", "ymd"):
+        raise OptionError(f"date_order {date_order!r}: expected dmy, mdy or ymd")
     hints = Hints(
         time=None if time is None else _utc(time),
         latitude=latitude,
@@ -51,6 +60,9 @@ def read(
         recorder_code=recorder_code,
         received=None if received is None else _utc(received),
         decade=decade,
+        date_order=date_order,
+        zone=zone,
+        note=functools.cache(on_note) if on_note else ignore,
     )
     name, data = (
         (None, source) if isinstance(source, bytes) else (os.fspath(source), Path(source).read_bytes())
@@ -68,18 +80,28 @@ def read(
     return profiles
 
 
-def write(profiles: Profile | Iterable[Profile], path: str | os.PathLike[str] | None, format: str) -> bytes:
+def write(
+    profiles: Profile | Iterable[Profile],
+    path: str | os.PathLike[str] | None,
+    format: str,
+    *,
+    salinity: float | None = None,
+) -> bytes:
     """Write a profile, or several, to one file, and return its bytes. With no path, only return them.
 
-    Nothing is written unless the format can hold every profile.
+    Nothing is written unless the format can hold every profile. `salinity` is for sound speeds.
     """
     write_one, entry = find_writer(format.lower()), FORMATS[format.lower()]
     listed = [profiles] if isinstance(profiles, Profile) else list(profiles)
     if not listed:
         raise OptionError("no profiles to write")
+    if salinity is not None:
+        if not entry.takes_salinity:
+            raise OptionError(f"a salinity has no meaning for {entry.name}")
+        listed = [sound_speed.with_salinity(profile, salinity) for profile in listed]
     if entry.write_many and not isinstance(profiles, Profile):
         data = entry.write_many(listed)
-    elif len(listed) == 1 or entry.is_text:
+    elif len(listed) == 1 or (entry.is_text and not entry.holds_one):
         data = b"".join(map(write_one, listed))
     else:
         raise OptionError(f"a {entry.name} file holds one profile, and {len(listed)} came")

@@ -5,7 +5,10 @@ that would cure the fault is named as a keyword: `call_sign=`.
 """
 
 import importlib
+from collections.abc import Callable
 from types import ModuleType
+
+Note = Callable[[str], object]  # takes a sentence on what was left out or assumed, which is no fault
 
 
 class XbtError(Exception):

@@ -11,11 +11,13 @@ import numpy as np
 
 from xbtcodecs.bits import Field, Layout
 from xbtcodecs.errors import DataError, MissingValueError
+from xbtcodecs.files import amverseas_weather, doubts, possible
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.notation import text
 from xbtcodecs.probes import ZERO_CELSIUS_K, find_probe
 from xbtcodecs.profile import Profile, SurfaceReport
 
+PREFIX = "amverseas:"
 HEADER = Layout(
     Field("call_sign", bits=72),
     Field("old_type", bits=6),  # all ones
@@ -31,10 +33,12 @@ HEADER = Layout(
     Field("hour", bits=5),
     Field("minute", bits=6),
     Field("ship_name", bits=240),
-    Field("imo_number_tag_and_version", bits=66),
+    Field("imo_number", bits=24),
+    Field("tag_and_version", bits=42),
     Field("probe_serial", bits=24),
     Field("data_type", bits=3),
-    Field("quality_launcher_and_course", bits=38),
+    Field("quality", bits=3),  # BUFR code table 0-33-002: 2 is highly suspect, and 3 unfit for use
+    Field("height_course_and_speed", bits=35),
     Field("probe_code", bits=10),
     Field("recorder_code", bits=7),
     Field("anemometer", bits=4),
@@ -43,7 +47,11 @@ HEADER = Layout(
     Field("air_temperature", bits=12),  # 0.1 K
     Field("current", bits=25),
     Field("water_depth", bits=14),  # metres
-    Field("agency_equipment_and_lengths", bits=168),
+    Field("agency_and_equipment", bits=114),
+    Field("batch_year", bits=12),
+    Field("batch_month", bits=4),
+    Field("batch_day", bits=6),
+    Field("lengths", bits=32),
     Field("count", bits=16),
 )
 _BITS = {field.name: field.bits for field in HEADER.fields}
@@ -74,7 +82,7 @@ def read(data: bytes, hints: Hints) -> Iterator[Profile]:
     probe_code = known.get("probe_code") or hints.probe_code
     if probe_code is None:
         raise MissingValueError("a message with no depths", "probe_code")
-    yield Profile(
+    profile = Profile(
         depth_m=find_probe(probe_code).fall_rate.depths_m(len(counts)),
         temperature_c=np.where(counts == (1 << _SAMPLE_BITS) - 1, np.nan, (counts - 400) / 100),
         time=_time(raw),
@@ -87,9 +95,19 @@ def read(data: bytes, hints: Hints) -> Iterator[Profile]:
         probe_code=probe_code,
         probe_serial=str(known["probe_serial"]) if known.get("probe_serial") else None,
         recorder_code=known.get("recorder_code"),
-        water_depth_m=float(known["water_depth"]) if known.get("water_depth") else None,
+        water_depth_m=possible.water_depth_m(float(known.get("water_depth", 0))),
         surface=_surface(known),
+        attributes=_details(known),
     )
+    yield doubts.added(profile, [doubts.flagged("profile")] if raw["quality"] in (2, 3) else [])
+
+
+def _details(known: dict[str, int]) -> dict[str, str]:
+    details = {PREFIX + name: str(known[name]) for name in ("imo_number", "transect") if known.get(name)}
+    year, month, day = (known.get(f"batch_{part}", 0) for part in ("year", "month", "day"))
+    if year and month and day:
+        details[PREFIX + "probe_batch_date"] = f"{month:02d}/{day:02d}/{year}"  # as the text export has it
+    return details
 
 
 def _text(known: dict[str, int], name: str) -> str | None:
@@ -113,13 +131,8 @@ def _time(raw: dict[str, int]) -> datetime:
 
 
 def _surface(known: dict[str, int]) -> SurfaceReport | None:
-    """A ship with no instruments sends zeros throughout, which 0 K gives away."""
-    if known.get("air_temperature") == 0 and not known.get("wind_speed"):
-        return None
-    kelvin = known.get("air_temperature", 0) / 10
-    surface = SurfaceReport(
-        wind_speed_m_s=known["wind_speed"] / 10 if "wind_speed" in known else None,
-        wind_from_deg=float(known["wind_from"]) if known.get("wind_from", 361) <= 360 else None,
-        air_temperature_c=round(kelvin - ZERO_CELSIUS_K, 2) if kelvin else None,
+    return amverseas_weather.report(
+        known["wind_speed"] / 10 if "wind_speed" in known else None,
+        float(known["wind_from"]) if "wind_from" in known else None,
+        round(known.get("air_temperature", 0) / 10 - ZERO_CELSIUS_K, 2),
     )
-    return None if surface == SurfaceReport() else surface

@@ -17,22 +17,28 @@ from xbtcodecs.files import (
     cf,
     csiro,
     ctd78,
+    doubts,
     edf,
     freefield,
     imos,
     jjvv,
     jsonl,
+    mquest,
     netcdf,
     sage,
+    seas,
+    sound_speed,
     table,
+    tsk,
+    wod_ascii,
 )
 from xbtcodecs.files.bufr import dump as bufr_dump
 from xbtcodecs.files.ctd78 import rescue
 from xbtcodecs.files.hints import Hints
+from xbtcodecs.notation import compressed, dates, unread
 from xbtcodecs.packets import argos
 from xbtcodecs.profile import Profile
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LAST_NUMBER = re.compile(rb"(?<![\d.])\d+(\.\d*)?\Z")
 _LINES_ALIKE = 200  # so many, since a spreadsheet drops the last zero of one number in ten
 
@@ -47,6 +53,8 @@ class Format:
     write_many: Callable[[Iterable[Profile]], bytes] | None = None  # a voyage in one file
     is_text: bool = False
     thin: Callable[[Profile, float], Profile] | None = None  # choose its points to this tolerance, in °C
+    holds_one: bool = False  # though it is text, its files cannot be joined end to end
+    takes_salinity: bool = False  # for its sound speeds
 
 
 FORMATS = {
@@ -56,7 +64,7 @@ FORMATS = {
         Format("amverseas-binary", ".bin", amverseas_binary.recognise, amverseas_binary.read),
         Format("parcel", ".sbd", bare_message.recognise_parcel, bare_message.read_parcel),
         Format("message", ".txdata", bare_message.recognise, bare_message.read),
-        Format("edf", ".edf", edf.recognise, edf.read, edf.write, is_text=True),
+        Format("edf", ".edf", edf.recognise, edf.read, edf.write, is_text=True, takes_salinity=True),
         Format("ctd78", ".tap", ctd78.recognise, ctd78.read, ctd78.write, ctd78.write_many),
         Format(
             "freefield",
@@ -68,6 +76,7 @@ FORMATS = {
             thin=freefield.thin,
         ),
         Format("cast", ".nc", rescue.recognise, rescue.read),
+        Format("mquest", ".nc", mquest.recognise, mquest.read),
         Format(
             "cf",
             ".nc",
@@ -81,10 +90,25 @@ FORMATS = {
         Format("jsonl", ".jsonl", jsonl.recognise, jsonl.read, jsonl.write, is_text=True),
         Format("csiro", ".asc", csiro.recognise, csiro.read, csiro.write, is_text=True),
         Format("sage", ".xbt", sage.recognise, sage.read, sage.write, is_text=True),
+        Format("tsk", ".xbt", tsk.recognise, tsk.read),
+        Format("wod", ".dat", wod_ascii.recognise, wod_ascii.read),
+        Format("seas", ".ndc", seas.recognise, seas.read),
         Format("amverseas-text", ".txt", amverseas_text.recognise, amverseas_text.read),
         Format("imos", ".csv", imos.recognise, imos.read),
         Format("bufr-dump", ".csv", bufr_dump.recognise, bufr_dump.read),
         Format("jjvv", ".jjv", jjvv.recognise, jjvv.read, jjvv.write, is_text=True),
+        Format(
+            "asvp", ".asvp", write=sound_speed.write_asvp, is_text=True, holds_one=True, takes_salinity=True
+        ),
+        Format(
+            "svp",
+            ".svp",
+            write=sound_speed.write_svp,
+            write_many=sound_speed.write_many_svp,
+            is_text=True,
+            takes_salinity=True,
+        ),
+        Format("tidy", ".csv", write=table.write_tidy, write_many=table.write_many_tidy, is_text=True),
         Format("csv", ".csv", write=table.write_devil_csv, is_text=True),  # read as a table
         Format("table", ".csv", table.recognise, table.read, table.write_plain, is_text=True),
     )
@@ -101,21 +125,42 @@ def find_writer(name: str) -> Callable[[Profile], bytes]:
 def read_any(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
     """Every profile in a file of any readable format, and an error for each that cannot be read."""
     try:
+        data = _unpacked(data, hints)
         for entry in FORMATS.values():
             if entry.recognise and entry.read and entry.recognise(data):
                 cut = _cut_line(data)
                 for item in entry.read(data.removesuffix(cut), hints):
-                    yield hints.fill(item) if isinstance(item, Profile) else item
+                    yield _checked(item, hints) if isinstance(item, Profile) else item
                 if cut:
                     yield DataError("the file is cut short inside a number: its last line is left out")
                 return
         if len(data) in argos.PACKET_SIZES and argos.crc_holds(data):
             raise DataError("an Argos packet is not a whole message: xbtlink ingest joins packets")
-        if data.startswith(_WORKBOOKS):
-            raise DataError("a workbook or a zip file: save the sheet as CSV, or unpack the files")
+        if known := unread.describe(data):
+            raise DataError(known)
         raise DataError("not a profile in any format that xbtlink reads" if data else "the file is empty")
     except DataError as error:
         yield error
+
+
+def _unpacked(data: bytes, hints: Hints) -> bytes:
+    try:
+        return compressed.unpacked(data, hints.max_bytes)
+    except DataError:
+        if bare_message.recognise_parcel(data):  # which may start with any bytes
+            return data
+        raise
+
+
+def _checked(profile: Profile, hints: Hints) -> Profile | DataError:
+    try:
+        if profile.time is not None:
+            dates.check_year(profile.time.year)
+    except DataError as error:
+        return error
+    for doubt in doubts.from_its_file(profile):
+        hints.note(f"{doubt}, so the drop is not for the GTS")
+    return hints.fill(profile)
 
 
 def _cut_line(data: bytes) -> bytes:

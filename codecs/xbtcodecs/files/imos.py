@@ -18,7 +18,7 @@ def recognise(data: bytes) -> bool:
 
 
 def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
-    return text.read_joined(data, _START, _read_drop)
+    return text.read_joined(data, _START, lambda record, line: _read_drop(record, line, hints))
 
 
 def _code(value: str) -> int | None:
@@ -27,8 +27,8 @@ def _code(value: str) -> int | None:
     return int(match[0]) if match else None
 
 
-def _read_drop(record: str, first_line: int) -> Profile:
-    rows = next(delimited.find_tables(record, table.is_header, first_line), None)
+def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
+    rows = next(delimited.find_tables(record, table.is_header, first_line, hints.note), None)
     if rows is None:
         raise DataError("no rows under the headings Depth and Temperature")
     header = delimited.labelled_header(rows.title, ("platform code", "date/time"))

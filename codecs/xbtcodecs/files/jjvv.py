@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from xbtcodecs.errors import DataError, MissingValueError
-from xbtcodecs.files import significant
+from xbtcodecs.files import possible, significant
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.notation import text
 from xbtcodecs.notation.units import KNOT_M_S
 from xbtcodecs.profile import Profile, SurfaceReport
 
-_START = re.compile(r"\b(?=JJ(?:VV|YY)\s+[0-9])")
+_START = re.compile(r"\b(?=JJ(?:VV|YY|XX)\s+[0-9])")
 _QUADRANTS = {"1": (1, 1), "3": (-1, 1), "5": (-1, -1), "7": (1, -1)}  # signs of latitude and longitude
 _MOST_IN_TOP_500_M = 20
 _BELOW_ZERO = 500
@@ -26,7 +26,7 @@ _HIT_BOTTOM = "jjvv:hit_bottom"
 
 
 def recognise(data: bytes) -> bool:
-    return re.search(r"^\W*jj(vv|yy)\s+[0-9]", text.head(data), re.M) is not None
+    return re.search(r"^\W*jj(vv|yy|xx)\s+[0-9]", text.head(data), re.M) is not None
 
 
 def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
@@ -47,6 +47,10 @@ def _match(pattern: str, group: str, expected: str) -> tuple[str, ...]:
 def _read_report(report: str, hints: Hints) -> Profile:
     body, end, _ = report.partition("=")
     groups = body.split()
+    if groups[0] == "JJXX":
+        raise DataError(
+            "a JJXX report, the form of BATHY before 1995, which is not read: only JJYY and JJVV are"
+        )
     start = next((index for index, group in enumerate(groups[5:8], 5) if group.startswith("8888")), None)
     if start is None or len(groups) < start + 4:
         raise DataError("cut short or damaged: expected date, time, position, 8888k, instruments and points")
@@ -155,6 +159,7 @@ def _points(groups: list[str]) -> list[tuple[float, float]]:
 
 def write(profile: Profile) -> bytes:
     time, latitude, longitude = profile.time_and_place("JJVV")
+    profile = possible.only(profile)
     call_sign = re.sub(r"[^A-Z0-9]", "", text.spelled_in("ascii", profile.call_sign or "").upper())
     if not call_sign:
         raise MissingValueError("JJVV", "call_sign")
@@ -175,8 +180,7 @@ def write(profile: Profile) -> bytes:
         if metres // 100 != hundreds:
             hundreds = metres // 100
             groups.append(f"999{hundreds:02d}")
-        if tenths > -100:  # no sea is colder, and the group could read as 66666 or 999zz
-            groups.append(f"{metres % 100:02d}{tenths if tenths >= 0 else _BELOW_ZERO - tenths:03d}")
+        groups.append(f"{metres % 100:02d}{tenths if tenths >= 0 else _BELOW_ZERO - tenths:03d}")
     if _HIT_BOTTOM in profile.attributes:
         groups.append("00000")  # which takes the place of the water depth
     elif (bottom := _digits(profile.water_depth_m or None, 4)).isdigit():

@@ -21,11 +21,11 @@ def recognise(data: bytes) -> bool:
 
 
 def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
-    return text.read_joined(data, _START, _read_drop)
+    return text.read_joined(data, _START, lambda record, line: _read_drop(record, line, hints))
 
 
-def _read_drop(record: str, first_line: int) -> Profile:
-    rows = next(delimited.find_tables(record, table.is_header, first_line), None)
+def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
+    rows = next(delimited.find_tables(record, table.is_header, first_line, hints.note), None)
     lines = [line for line in map(delimited.unpadded, () if rows is None else rows.title) if line]
     start = next((index for index, line in enumerate(lines) if _START.match("\n" + line)), len(lines))
     header = lines[start + 1 :]

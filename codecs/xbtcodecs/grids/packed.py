@@ -49,13 +49,20 @@ def pack(
     mode: int | None = None,
     resolution: float | None = None,
     bare: bool = False,
+    standard: bool = False,
 ) -> Packed:
-    """A `resolution` is a promise, and a field that cannot keep it is refused. A field's own is a hint."""
+    """A `resolution` is a promise, and a field that cannot keep it is refused. A field's own is a hint.
+
+    `standard` records are not delta-packed, and are always bare.
+    """
+    if standard and mode is not None:
+        raise OptionError("a standard record has no mode")
+    bare = bare or standard
     if resolution is not None and not 1e-100 < resolution < 1e70:
         raise OptionError(f"resolution {resolution:g}: expected a positive number")
     if sum(field.values.size for field in fields) > conventions.MAX_VALUES:
         raise DataError(f"one file holds at most {conventions.MAX_VALUES} points: pack fewer variables")
-    packer = _Packer(mode, resolution, bare)
+    packer = _Packer(mode, resolution, bare, standard)
     summaries = [packer.add(number, field) for number, field in enumerate(fields)]
     head = () if bare else description.encode(fields, attributes, packer.places)
     return Packed(b"".join([*head, *packer.records]), summaries)
@@ -76,8 +83,8 @@ def _trimmed(axes: Sequence[Axis]) -> Sequence[Axis]:
 
 
 class _Packer:
-    def __init__(self, mode: int | None, resolution: float | None, bare: bool) -> None:
-        self._mode, self._resolution, self._bare = mode, resolution, bare
+    def __init__(self, mode: int | None, resolution: float | None, bare: bool, standard: bool) -> None:
+        self._mode, self._resolution, self._bare, self._standard = mode, resolution, bare, standard
         self.records: list[bytes] = []
         self.places: list[Placement] = []
 
@@ -109,7 +116,10 @@ class _Packer:
                 f"{self._resolution:g}: the finest is {scale.step}"
             )
         label = _identification(field, place.layer)
-        self._add_grid(integers, scale, label, place, self._mode)
+        if self._standard:
+            self.records.append(record.encode_standard(integers, scale, label))
+        else:
+            self._add_grid(integers, scale, label, place, self._mode)
         if missing.any():
             label["data_type"] = description.MASK_TYPE
             self._add_grid(missing.astype(np.int16), record.UNSCALED, label, place._replace(is_mask=1), None)

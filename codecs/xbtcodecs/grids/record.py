@@ -2,6 +2,9 @@
 
 A record is a 12-word label, then the differences of a grid's 16-bit scaled integers, taken modulo 2¹⁶ along
 a scan. A point's value is A + integer × 2^(n − 15). Row 0 is the bottom row.
+
+The standard record of Office Note 84, from which it was made, has the same label with an empty last word, and
+then the integers themselves.
 """
 
 import functools
@@ -20,6 +23,9 @@ from xbtcodecs.grids import strings
 LABEL_BYTES = 48
 MAX_BYTES = MAX_POINTS = 65535
 MAX_ROW = 4095
+
+# A standard record has no length of row, so that follows from its grid type, if the count of points agrees.
+_ROWS_AND_COLUMNS = {5: (57, 53), 26: (45, 53), 27: (65, 65), 28: (65, 65), 29: (37, 145), 30: (37, 145)}
 
 Integers = NDArray[np.int16]
 
@@ -83,7 +89,7 @@ UNSCALED = Scale(0.0, 15)
 class PackedRecord:
     identification: Mapping[str, int]
     scale: Scale
-    mode: int
+    mode: int | None  # None in a standard record
     integers: Integers  # rows by columns
 
     @property
@@ -138,17 +144,30 @@ def encode(
     size, number, differences, counts, last = min(trials, key=lambda trial: trial[0])
     if size > MAX_BYTES:
         raise TooLargeError(f"the field packs into {size} bytes: a record holds {MAX_BYTES}")
-    label = dict(identification) | {
-        "points": integers.size,
-        "bytes": size,
+    own = {"mode": number, "row_length": columns, "last_point": int(last) & 0xFFFF}
+    return _labelled(strings.pack(differences, counts), integers.size, scale, dict(identification) | own)
+
+
+def encode_standard(integers: Integers, scale: Scale, identification: Mapping[str, int]) -> bytes:
+    if not 0 < integers.size <= (most := (MAX_BYTES - LABEL_BYTES) // 2):
+        raise DataError(f"{integers.size} points: a standard record holds 1 to {most}")
+    return _labelled(integers.astype(">i2").tobytes(), integers.size, scale, identification)
+
+
+def _labelled(body: bytes, points: int, scale: Scale, fields: Mapping[str, int]) -> bytes:
+    label = dict(fields) | {
+        "points": points,
+        "bytes": LABEL_BYTES + len(body),
         "mid_range": int(floats.encode_ibm(scale.mid_range)),
         "scaling": scale.scaling & 0xFFFF,
-        "mode": number,
-        "row_length": columns,
-        "last_point": int(last) & 0xFFFF,
     }
-    body = strings.pack(differences, counts)
     return _write_label(label | {"checksum": _exclusive_or(_write_label(label) + body)}) + body
+
+
+def is_standard(label: Mapping[str, int]) -> bool:
+    """Its length may be filled out to a whole double word."""
+    spare_bytes = label["bytes"] - LABEL_BYTES - 2 * label["points"]
+    return label["points"] > 0 and not (label["mode"] or label["row_length"]) and spare_bytes in (0, 2, 4, 6)
 
 
 def read_label(data: bytes, offset: int = 0) -> dict[str, int]:
@@ -159,6 +178,8 @@ def read_label(data: bytes, offset: int = 0) -> dict[str, int]:
     for name, bits in _BITS.items():
         left -= bits
         label[name] = whole >> left & (1 << bits) - 1
+    if is_standard(label):
+        return label
     if label["bytes"] <= LABEL_BYTES or label["bytes"] % 4:
         raise DataError(f"a record of {label['bytes']} bytes: expected a label and whole words of data")
     if label["mode"] >= len(MODES):
@@ -173,9 +194,16 @@ def decode(data: bytes, offset: int = 0) -> PackedRecord:
     record = data[offset : offset + label["bytes"]]
     if len(record) < label["bytes"]:
         raise DataError(f"cut short: the label says {label['bytes']} bytes, and {len(record)} came")
-    if difference := _exclusive_or(record):
+    # A standard record may have been written with no checksum.
+    if (difference := _exclusive_or(record)) and (label["checksum"] or not is_standard(label)):
         stated = label["checksum"]
         raise DataError(f"the checksum is {stated:04X}, and the record gives {stated ^ difference:04X}")
+    identification = {name: label[name] for name in IDENTIFICATION}
+    if is_standard(label):
+        points = np.frombuffer(record, ">i2", label["points"], LABEL_BYTES).astype(np.int16)
+        rows, columns = _ROWS_AND_COLUMNS.get(label["grid_type"], (0, 0))
+        shape = (rows, columns) if rows * columns == len(points) else (1, len(points))
+        return PackedRecord(identification, scale_of(label), None, points.reshape(shape))
     mode, columns = MODES[label["mode"]], label["row_length"]
     scanned = strings.unpack(record[LABEL_BYTES:], label["points"])
     for _ in range(mode.passes):
@@ -184,7 +212,6 @@ def decode(data: bytes, offset: int = 0) -> PackedRecord:
         raise DataError(f"the last point unpacks as {scanned[-1]}, and the label says {last}")
     integers = np.empty_like(scanned)
     integers[scan_order(mode.scan, len(scanned) // columns, columns)] = scanned
-    identification = {name: label[name] for name in IDENTIFICATION}
     return PackedRecord(identification, scale_of(label), label["mode"], integers.reshape(-1, columns))
 
 

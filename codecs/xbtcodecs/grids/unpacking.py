@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,18 @@ def scan(data: bytes) -> Iterator[Found | DataError]:
         size = record.read_label(data, offset)["bytes"]
         yield Found(offset, size, found)
         offset += size
+        if found.mode is None:
+            offset = _after_filling(data, offset)
+
+
+def _after_filling(data: bytes, offset: int) -> int:
+    """Zeros may fill a standard record out to a word or a double word. A label can start with zeros too."""
+    for start in (offset, offset + -offset % 4, offset + -offset % 8):
+        if not any(data[offset:start]):
+            with suppress(DataError):
+                record.decode(data, start)
+                return start
+    return offset
 
 
 def read(data: bytes) -> Unpacked:
@@ -127,14 +140,12 @@ def _listed(item: Found) -> Iterator[str]:
         yield f"Byte {item.offset}: description, version {label.get('time_1', 0)}, {item.size_bytes} bytes"
         return
     kind = "mask of " if label.get("data_type") == MASK_TYPE else ""
-    yield (
-        f"Byte {item.offset}: {kind}{columns} by {rows} points in {item.size_bytes} bytes, "
-        f"mode {one.mode} ({MODES[one.mode]})"
-    )
-    values = one.values
+    form = "a standard record" if one.mode is None else f"mode {one.mode} ({MODES[one.mode]})"
+    yield f"Byte {item.offset}: {kind}{columns} by {rows} points in {item.size_bytes} bytes, {form}"
+    values, checks = one.values, "" if one.mode is None else "; checksum and last point agree"
     yield (
         f"  values {values.min():.7g} to {values.max():.7g}; A {one.scale.mid_range:.9g}, "
-        f"n {one.scale.scaling}, step {one.scale.step:g}; checksum and last point agree"
+        f"n {one.scale.scaling}, step {one.scale.step:g}{checks}"
     )
     if label:
         yield "  " + ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in label.items())

@@ -12,6 +12,7 @@ import numpy as np
 from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
 from xbtcodecs.netcdf import datasets
+from xbtcodecs.notation import dates
 
 CONVENTIONS = "CF-1.8"
 EPOCH_SECONDS = "seconds since 1970-01-01 00:00:00"
@@ -26,6 +27,11 @@ _STORAGE = frozenset(
     )
 )
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_TIME_UNITS = re.compile(
+    r"(\w+) since (\d{8}|\d+(?:[-/. ]\w+[-/. ]\d+)?)"
+    r"(?:[ t_]+(\d\d?(?::\d\d?(?::\d\d?(?:\.\d*)?)?)?))? ?(.*)",
+    re.A,
+)
 
 
 def free_name(name: str, taken: set[str]) -> str:
@@ -88,10 +94,39 @@ def epoch_seconds(values: Floats, units: str, calendar: str = "standard") -> Flo
     if calendar.lower() not in _REAL_CALENDARS:
         raise DataError(f"the calendar {calendar!r} has no real dates: expected standard")
     try:
+        plain_units, offset_s = _in_iso_order(units)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             days = [datetime(1970, 1, day, tzinfo=UTC).replace(tzinfo=None) for day in (1, 2)]
-            first, second = np.asarray(netCDF4.date2num(days, units, calendar.lower()), np.float64)
+            first, second = np.asarray(netCDF4.date2num(days, plain_units, calendar.lower()), np.float64)
+    except DataError:
+        raise
     except (ValueError, TypeError, OverflowError):
-        raise DataError(f"time units {units!r}: expected such as {EPOCH_SECONDS!r}") from None
-    return np.asarray((values - first) * (86400 / round(second - first)))
+        raise DataError(f"time units {units[:80]!r}: expected such as {EPOCH_SECONDS!r}") from None
+    unit_s = 86400 / round(second - first)
+    with np.errstate(over="ignore", invalid="ignore"):
+        seconds = np.asarray((values - first) * unit_s - offset_s)
+        # A fraction of a day seldom hits the second that was meant, and 11:01 would be sent as 11:00.
+        steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
+        return seconds.round() if unit_s >= 60 and (steps > 1.5).all() else seconds
+
+
+def _in_iso_order(units: str) -> tuple[str, float]:
+    """With the year first and no zone, and that zone's offset. The library takes 1-1-1980 for the year 1."""
+    if not (match := _TIME_UNITS.fullmatch(" ".join(units.lower().split()))):
+        raise ValueError
+    unit, date, clock, zone = match.groups("")
+    if re.fullmatch(r"\d\d?\W\w+\W\d{4}", date):
+        readings = {dates.parse(date.replace(".", "/"), "0:00", day_first=each) for each in (True, False)}
+        if len(readings) > 1:
+            raise DataError(
+                f"time units {units[:80]!r}: the day or the month could be first; write YYYY-MM-DD"
+            )
+        date = f"{readings.pop():%Y-%m-%d}"
+    date = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", re.sub("[/. ]", "-", date))
+    zone = zone.strip("() ")
+    offset = dates.parse_offset("utc" if zone in ("", "ut") or not zone.strip("0:") else zone)
+    if offset is None:
+        raise DataError(f"time units {units[:80]!r}: expected UTC or an offset such as +01:00 after the time")
+    clock = clock if ":" in clock else f"{clock or 0}:00"
+    return f"{unit} since {date} {clock}", offset.total_seconds()

@@ -16,6 +16,8 @@ _ANGLE = re.compile(rf"""([NSEW+-]?)\s*{_PART}(?:{_GAP}{_PART})?(?:{_GAP}{_PART}
 def parse(text: str, axis: Axis) -> float:
     """Degrees north or east, from `-49.5`, `49:30.00S`, `49 30 S`, `S 49° 30' 00"` and the like."""
     letters = _HEMISPHERES[axis]
+    if re.fullmatch(r"[-+]?\d(\.\d*)?E[-+]\d\d?", text.strip(), re.I):
+        text = f"{float(text):.9f}"
     match = _ANGLE.fullmatch(text.strip().upper().replace(",", ".").replace("−", "-"))
     if match:
         mark = match[1] + match[5]

@@ -44,6 +44,7 @@ _FILLER = re.compile(
 _SPREADSHEET_DAY_0 = datetime(1899, 12, 30, tzinfo=UTC)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST_SHORT_YEAR = 1960  # of those written in two digits; XBTs began in that decade
+FIRST_YEAR, LAST_YEAR = 1770, 2100  # the oldest casts in the archives are from Cook's voyages
 
 
 class _Spelled(NamedTuple):
@@ -53,8 +54,36 @@ class _Spelled(NamedTuple):
     offset: timedelta | None
 
 
-def parse(date: str, clock: str, *, day_first: bool) -> datetime:
-    """One time, to the second. `day_first` is the format's own order, for a date that does not show one."""
+def check_year(year: int) -> None:
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        raise DataError(f"a date in the year {year}: expected {FIRST_YEAR} to {LAST_YEAR}")
+
+
+def year_of(time: np.datetime64) -> int:
+    return int(time.astype("datetime64[Y]").astype(np.int64)) + 1970
+
+
+def order_shown(date: str) -> DateOrder | None:
+    """The order of a date in figures, such as 14/03/2019, that exists in only one."""
+    parts = tuple(re.findall(r"[0-9]+", date))
+    if len(parts) != 3 or len(parts[0]) > 2:
+        return None
+    orders: tuple[DateOrder, ...] = ("dmy", "mdy")
+    fitting = [order for order in orders if _existing_day(parts, order)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def parse(date: str, clock: str, *, day_first: bool, certain: bool = False) -> datetime:
+    """One time, to the second. `day_first` is the format's own order, for a date that does not show one.
+
+    If that order is `certain`, a date that exists only in the other is refused.
+    """
+    if certain and (shown := order_shown(date)) == ("mdy" if day_first else "dmy"):
+        first, other = ("month", "day") if day_first else ("day", "month")
+        raise DataError(
+            f"date {date.strip()[:40]!r} has its {first} first, and dates are being read with the {other} "
+            f"first: give date_order= {shown}"
+        )
     with_colons = re.sub(r"[:.]", ":", clock.strip().lower(), count=2)
     try:
         if not _CLOCK.fullmatch(with_colons):
@@ -70,7 +99,9 @@ def parse(date: str, clock: str, *, day_first: bool) -> datetime:
         raise DataError(
             f"time {f'{date} {clock}'.strip()[:40]!r}: expected one like {example} 23:59"
         ) from None
-    if "." in date and not day_first and len(set(days)) > 1:  # dots are for writing the day first
+    if (
+        "." in date and not (day_first or certain) and len(set(days)) > 1
+    ):  # dots are for writing the day first
         raise DataError(
             f"date {date.strip()!r} could have its day or its month first: write it as YYYY-MM-DD"
         )
@@ -111,6 +142,15 @@ def read_times(cells: Sequence[str], order: DateOrder | None, zone: tzinfo, faul
         except (ValueError, OverflowError):
             raise fault(row, _not_a_time(cells[row])) from None
     return np.array(times_ms, dtype="datetime64[ms]")
+
+
+def is_time(cell: str) -> bool:
+    """Has it the form of one? The day may still not exist."""
+    try:
+        _spell(cell)
+    except (ValueError, OverflowError):
+        return False
+    return True
 
 
 def spreadsheet_day(cell: str) -> str:

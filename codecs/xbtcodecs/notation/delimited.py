@@ -2,8 +2,10 @@
 
 The caller decodes the bytes with `text.decode` and says what its header looks like. What could be read in
 two ways is refused with its line. Clean rows go through numpy's parser; the others go cell by cell.
+Given a `note`, a table reads an odd cell or a short row as missing and says so, if most rows are sound.
 """
 
+import copy
 import csv
 import itertools
 import re
@@ -13,8 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from xbtcodecs.arrays import Floats
-from xbtcodecs.errors import DataError
-from xbtcodecs.notation.numerals import find_decimal_mark, parse_number
+from xbtcodecs.errors import DataError, Note
+from xbtcodecs.notation.numerals import NotANumberError, find_decimal_mark, parse_number
+from xbtcodecs.notation.units import find_conversion
 
 SPACES = " "  # as a separator: any run of white space
 SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -24,6 +27,9 @@ _PADDING = ' \t;,|"\xa0'
 _NO_CONTENT = _PADDING + "-=_"
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|\S+')
 _DATUM = re.compile(r"[-+−–]?[.,]?\d[\d\s.,:/'’+TZEtze-]*")
+# What stands under a time in a row of units: NDBC's, Campbell's and ERDDAP's.
+_TIME_UNITS = frozenset(("yr", "mo", "dy", "hr", "mn", "hrmn", "hhmm", "ts", "rn", "utc"))
+_RATIOS = ("1", "1e-3", "0.001")  # units that look like data
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -39,8 +45,8 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    """A spreadsheet's #N/A and #DIV/0! are cells."""
-    return line.startswith("#") and not re.match(r"#(N/[AV]\b|[A-Z/0]+[!?])", line)
+    """A spreadsheet's #N/A and #DIV/0! are cells. ODV's comments start `//<`."""
+    return line.startswith(("#", "//<")) and not re.match(r"#(N/[AV]\b|[A-Z/0]+[!?])", line)
 
 
 def _is_row(line: str) -> bool:
@@ -60,12 +66,15 @@ class Table:
         *,
         units: Sequence[str] = (),
         title: Sequence[str] = (),
+        heading_line: str = "",
+        note: Note | None = None,
     ) -> None:
         """`first_line` is the number in the file of `lines[0]`. The first row shows an unknown separator."""
         self.names = list(names)
         self.units = [*units, *[""] * len(names)][: len(names)]  # from a row of their own, else ""
         self.title = list(title)  # the lines above the header
-        self._lines, self._first_line = lines, first_line
+        self.note = note
+        self._lines, self._first_line, self._heading_line = lines, first_line, heading_line
         end = len(lines)
         while end and not (_is_row(lines[end - 1]) and re.search(r"\d", lines[end - 1])):
             end -= 1  # such as "End of data"
@@ -81,6 +90,37 @@ class Table:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def select(self, rows: Sequence[int]) -> "Table":
+        """A table of these rows, in rising order."""
+        chosen = copy.copy(self)
+        chosen._body = chosen._rows = [self._rows[row] for row in rows]
+        chosen._cells = [
+            self._cells[row] if "_cells" in vars(self) else split(self._rows[row], self.separator)
+            for row in rows
+        ]
+        return chosen
+
+    def is_cut(self) -> bool:
+        """Does the text stop inside its last row? That row's last number may then have lost digits."""
+        if len(self._body) < 2 or self._lines[-1] is not self._body[-1]:
+            return False
+        before, last = (len(split(line, self.separator)) for line in self._body[-2:])
+        return last < min(before, len(self.names))
+
+    def changes(self, columns: Sequence[int]) -> list[int]:
+        """The first row, and each whose cells in these columns are not all those of the row above."""
+        rows, prefix, above = [], "\n", None
+        for row, line in enumerate(self._rows):
+            if line.startswith(prefix):
+                continue
+            cells = split(line, self.separator)
+            if (key := [cells[column] if column < len(cells) else "" for column in columns]) != above:
+                rows.append(row)
+            above, prefix = key, "\n"
+            if self.separator != SPACES and '"' not in line and len(cells) > max(columns) + 1:
+                prefix = line.removesuffix(line.split(self.separator, max(columns) + 1)[-1])
+        return rows
 
     def line_number(self, row: int) -> int:
         index = -1
@@ -101,10 +141,14 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> list[Floats]:
         """An array for each of these columns, with NaN for an empty or missing value."""
+        return self.clean_numbers(columns) or [self._column(column) for column in columns]
+
+    def clean_numbers(self, columns: Sequence[int]) -> list[Floats] | None:
+        """None unless every cell of these columns is a plain number."""
         clean = self._clean_numbers(self._body, columns)
         if clean is None and len(self._rows) < len(self._body):
             clean = self._clean_numbers(self._rows, columns)
-        return [self._column(column) for column in columns] if clean is None else list(clean.T)
+        return None if clean is None else list(clean.T)
 
     def _clean_numbers(self, rows: Sequence[str], columns: Sequence[int]) -> Floats | None:
         body, width = "".join(rows), len(self.names)
@@ -125,12 +169,50 @@ class Table:
     def _cells(self) -> list[list[str]]:
         width = len(self.names)
         rows = [split(line, self.separator) for line in self._rows]
+        unclear, short = [], []
         for row, cells in enumerate(rows):
-            # Between spaces there is no telling which value is the absent one.
-            if any(cells[width:]) or (self.separator == SPACES and len(cells) < width):
+            if any(cells[width:]):
+                unclear.append(row)
+            elif len(cells) < width and self.separator != SPACES:
+                short.append(row)
+            elif len(cells) < width:
+                placed = self._by_position(self._rows[row]) if self.note else None
+                (short if placed else unclear).append(row)
+                rows[row] = placed or cells
+        if self.note and short[-1:] == [len(rows) - 1] and self.is_cut():
+            unclear.append(short.pop())
+        if unclear:
+            cause = f"{len(rows[unclear[0]])} values under {width} headings"
+            if self.note is None or not are_few(len(unclear), len(rows)):
                 advice = "; with decimal commas, separate by semicolons" if self.separator == "," else ""
-                raise self.error(row, f"{len(cells)} values under {width} headings{advice}")
+                raise self.error(unclear[0], cause + advice)
+            self.tell(unclear, f"{cause}: the row is left out")
+            for row in unclear:
+                rows[row] = [""] * width
+        if self.note and short:
+            self.tell(short, "the row is short, and what it lacks is read as missing")
+            for row in short:
+                rows[row] += [""] * (width - len(rows[row]))
         return rows
+
+    def _by_position(self, line: str) -> list[str] | None:
+        """Between spaces, only standing under a heading tells which values of a short row are there."""
+        spans = [word.span() for word in _WORD.finditer(self._heading_line)]
+        if len(spans) != len(self.names) or "  " not in self._heading_line + line or "\t" in line:
+            return None
+        cells = [""] * len(spans)
+        for word in _WORD.finditer(line):
+            under = [i for i, (start, end) in enumerate(spans) if start < word.end() and word.start() < end]
+            if len(under) != 1 or cells[under[0]]:
+                return None
+            cells[under[0]] = word[0].strip('"')
+        return cells
+
+    def tell(self, rows: Sequence[int], cause: str) -> None:
+        """One note for all these rows."""
+        if self.note:
+            more = f", as in {len(rows) - 1} more" if len(rows) > 1 else ""
+            self.note(f"{self.error(rows[0], cause)}{more}")
 
     @cached_property
     def _mark(self) -> str | None:
@@ -141,15 +223,28 @@ class Table:
         mark = find_decimal_mark(cells) or self._mark
         if mark is None and self.separator == ";" and not any("." in cell for cell in cells):
             mark = ","
-        values = np.empty(len(cells))
+        values = np.full(len(cells), np.nan)
+        odd: dict[int, str] = {}
         for row, cell in enumerate(cells):
             if column >= (count := len(self._cells[row])):
                 raise self.error(row, f"{count} values under {len(self.names)} headings")
             try:
                 values[row] = parse_number(cell, mark)
+            except NotANumberError as error:
+                odd[row] = f"{self.names[column][:40]} {error}"
             except DataError as error:
                 raise self.error(row, f"{self.names[column][:40]} {error}") from None
+        if odd:
+            row, cause = next(iter(odd.items()))
+            if self.note is None or len(odd) > np.isfinite(values).sum():
+                raise NotANumberError(*self.error(row, cause).args)
+            self.tell(list(odd), f"{cause}, so it is read as missing")
         return values
+
+
+def are_few(odd: int, rows: int) -> bool:
+    """Are these rows damage in a sound table, and not a sign that it has been misunderstood?"""
+    return odd <= max(1, rows // 10) and odd * 2 < rows
 
 
 def _separator_of(row: str, width: int) -> str:
@@ -160,6 +255,14 @@ def _separator_of(row: str, width: int) -> str:
 
 def _has_data(cells: Sequence[str]) -> bool:
     return any(_DATUM.fullmatch(cell) for cell in cells)
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    filled = [cell.lower() for cell in cells if cell not in ("", "-", *_RATIOS)]
+    if not filled or _has_data(filled):
+        return False
+    known = sum(cell in _TIME_UNITS or find_conversion(cell) is not None for cell in filled)
+    return filled[0] in ("ts", "yr", "utc") or known * 2 >= len(filled)
 
 
 def _as_header(line: str, is_header: Callable[[list[str]], bool]) -> tuple[list[str], str] | None:
@@ -183,53 +286,89 @@ def _join_quoted(lines: list[str]) -> list[str]:
     return lines
 
 
-def find_tables(text: str, is_header: Callable[[list[str]], bool], first_line: int = 1) -> Iterator[Table]:
+def find_tables(
+    text: str, is_header: Callable[[list[str]], bool], first_line: int = 1, note: Note | None = None
+) -> Iterator[Table]:
     """The table under the first line that `is_header` accepts, and one for each repeat of that line.
 
     A title can read like a header, so a header counts only if data, or units and then data, follow it.
     """
     lines = _join_quoted(text.split("\n")) if '"' in text else text.split("\n")
-    for index, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        if (header := _as_header(line, is_header)) is None:
+    for header in itertools.islice(_outside_comments(lines), _MOST_TITLE_LINES):
+        if (found := _as_header(lines[header], is_header)) is None:
             continue
-        names, separator = header
-        below = (i for i in range(index + 1, len(lines)) if lines[i].strip(_NO_CONTENT))
-        units: list[str] = []
-        for start in itertools.islice(below, 10):
-            cells = split(lines[start].lstrip("#"), separator)
-            if _as_header(lines[start], is_header) and not _has_data(cells):
-                break
-            if _has_data(cells) and not _is_comment(lines[start]):
-                wide = re.split(r"\s{2,}", line.strip())  # headings of several words
-                if separator == SPACES and len(wide) == len(cells) and is_header(wide):
-                    names = wide
-                yield from _repeats(lines, index, start, names, separator, units, first_line)
-                return
-            if not units and len(names) in (len(cells), len(cells) + 1):
-                units = cells
-            elif not _is_comment(lines[start]):
-                break
+        names, separator = found
+        if (body := _find_body(lines, header, names, separator, is_header)) is None:
+            continue
+        start, units = body
+        wide = re.split(r"\s{2,}", lines[header].strip())  # headings of several words
+        if separator == SPACES and len(wide) == len(split(lines[start], SPACES)) and is_header(wide):
+            names = wide
+        heading = lines[header:start]
+        title = lines[:header]
+        for begin, end in _repeats(lines, heading, start):
+            yield Table(
+                names,
+                lines[begin:end],
+                begin + first_line,
+                separator,
+                units=units,
+                title=title,
+                heading_line=heading[0],
+                note=note,
+            )
+            title = []
+        return
 
 
-def _repeats(
-    lines: list[str],
-    header: int,
-    start: int,
-    names: list[str],
-    separator: str,
-    units: list[str],
-    first_line: int,
-) -> Iterator[Table]:
-    heading, title = lines[header:start], lines[:header]
+def _outside_comments(lines: list[str]) -> Iterator[int]:
+    """The lines that may be a header. PANGAEA's `/* */` and ODV's `//<` can run to thousands of lines."""
+    in_block = False
+    for index, line in enumerate(lines):
+        bare = line.strip(_PADDING)
+        if in_block or bare.startswith("/*"):
+            in_block = not bare.endswith("*/")
+        elif bare and not bare.startswith("//<") and bare != "//":
+            yield index
+
+
+def _find_body(
+    lines: list[str], header: int, names: list[str], separator: str, is_header: Callable[[list[str]], bool]
+) -> tuple[int, list[str]] | None:
+    """Where the rows under a header start, and its row of units."""
+    below = (i for i in range(header + 1, len(lines)) if lines[i].strip(_NO_CONTENT))
+    units: list[str] = []
+    for start in itertools.islice(below, 10):
+        line = lines[start]
+        cells = split(line.lstrip("#"), separator)
+        fits = len(names) in (len(cells), len(cells) + 1)
+        if not units and fits and _are_units(cells):
+            units = cells
+        elif _has_data(cells) and not _is_comment(line):
+            # Words of a heading must not pass for columns where both lines are plainly cut by commas.
+            is_delimited = any(0 < lines[header].count(each) == line.count(each) for each in ";|,")
+            return None if separator == SPACES and is_delimited else (start, units)
+        elif units[:1] == ["TS"] and fits:
+            continue  # a Campbell logger goes on to say how each column was averaged
+        elif _as_header(line, is_header) and not _has_data(cells):
+            return None
+        elif not units and fits:
+            units = cells
+        elif not _is_comment(line):
+            return None
+    return None
+
+
+def _repeats(lines: list[str], heading: list[str], start: int) -> Iterator[tuple[int, int]]:
     while True:
         try:
             end = lines.index(heading[0], start)
         except ValueError:
             end = len(lines)
-        yield Table(names, lines[start:end], start + first_line, separator, units=units, title=title)
+        yield start, end
         if end == len(lines):
             return
-        start, title = end + (len(heading) if lines[end : end + len(heading)] == heading else 1), []
+        start = end + (len(heading) if lines[end : end + len(heading)] == heading else 1)
 
 
 def unpadded(line: str) -> str:

@@ -6,12 +6,35 @@ from collections.abc import Iterable
 
 from xbtcodecs.errors import DataError
 
-MISSING = frozenset(("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "mm"))
+MISSING = frozenset(
+    (
+        "",
+        "-",
+        "--",
+        "---",
+        "?",
+        "na",
+        "n/a",
+        "#n/a",
+        "nan",
+        "null",
+        "none",
+        "missing",
+        "mm",
+        "//",
+        "///",
+        "////",
+    )
+)
 
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.A | re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: a thousand and more, or one and a bit
 _TYPESET = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+
+
+class NotANumberError(DataError):
+    """The text is no number at all, as against one that could be read in two ways."""
 
 
 def parse_number(text: str, decimal_mark: str | None = None) -> float:
@@ -30,7 +53,7 @@ def parse_number(text: str, decimal_mark: str | None = None) -> float:
         return value
     if grouped := _GROUPED.fullmatch(plain):
         return float(plain.replace(grouped[1], "").replace(",", "."))
-    raise DataError(f"{text.strip()[:40]!r}: expected a number")
+    raise NotANumberError(f"{text.strip()[:40]!r}: expected a number")
 
 
 def whole_number(text: str) -> int | None:

@@ -55,6 +55,11 @@ def _lowered(start: bytes) -> str:
     return decode(start).lower()
 
 
+def plain(name: str) -> str:
+    """A name in lower case, with nothing between its words."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
 def one_line(text: str) -> str:
     """Free text made safe for a format of lines: breaks and control characters become spaces."""
     return "".join(c if c.isprintable() else " " for c in text).strip()

@@ -18,9 +18,10 @@ KNOT_M_S = 1852 / 3600
 INCH_OF_MERCURY_HPA = 33.8639
 
 _Values = TypeVar("_Values", float, Floats)
-_NINES = [
-    sign * nines for sign in (1, -1) for nines in (99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 99999)
-]
+_NINES = (99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999)
+# No sea is this cold on any scale, so even one nine is a code.
+_NO_TEMPERATURE = [*_NINES, *(-nines for nines in (9, 9.9, 9.99, 9.999, 9.9999, 99, *_NINES))]
+_HUGE = 9999
 
 
 class Conversion(NamedTuple):
@@ -89,15 +90,15 @@ def to_metres(values: _Values, unit: str) -> _Values:
 
 
 def to_celsius(values: Floats, unit: str) -> Floats:
-    """The nines that stand for a missing value, such as −99 and 999.9, become NaN."""
+    """The nines that stand for a missing value, such as −9.99 and 999.9, and huge numbers become NaN."""
     conversion = CONVERSIONS.get(re.sub(r"^(deg(rees?)?|o)(?=[cfk])", "", _letters(unit)) or "c")
     if conversion is None or conversion.units != CELSIUS:
         raise DataError(f"temperature in {unit[:40]!r}: expected °C, °F or K")
-    if (np.abs(values) >= 99).any():
-        is_fahrenheit = conversion == CONVERSIONS["f"]  # in which a broken wire can read 99
-        values = np.where(
-            np.isin(values, [-99, *_NINES] if is_fahrenheit else [-99, 99, *_NINES]), np.nan, values
-        )
+    if ((values >= 99) | (values <= -9)).any():
+        coded = np.isin(values, _NO_TEMPERATURE) | (np.abs(values) >= _HUGE)
+        if conversion != CONVERSIONS["f"]:  # in which a broken wire can read 99
+            coded |= values == 99
+        values = np.where(coded, np.nan, values)
     return convert(values, conversion)
 
 

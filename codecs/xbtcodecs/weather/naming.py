@@ -2,20 +2,18 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xbtcodecs.arrays import Floats
-from xbtcodecs.errors import DataError
+from xbtcodecs.errors import DataError, Note
 from xbtcodecs.notation import units as unit_table
+from xbtcodecs.notation.text import plain
 from xbtcodecs.notation.units import ANGLE, CELSIUS, PRESSURE, SPEED, Conversion, convert, find_conversion
 from xbtcodecs.series.series import Kind, Variable
-from xbtcodecs.weather.variables import KNOWN, known_name, plain
-
-Note = Callable[[str], object]
-
+from xbtcodecs.weather.variables import KNOWN, known_name
 
 # From one SI unit to another that a variable is kept in.
 _BRIDGES = {
@@ -27,7 +25,7 @@ _BRIDGES = {
     (ANGLE, CELSIUS): 1,
 }
 # A run of nines is a code for "missing" only where it is too large to be a measurement.
-_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+_NINES = (9, 9.9, 9.99, 9.999, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _LARGEST = {
     SPEED: 90,
     ANGLE: 360,
@@ -62,10 +60,14 @@ def split_heading(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
+def is_named(heading: str, column: str) -> bool:
+    """The user may give a heading with or without its unit."""
+    return plain(column) in (plain(heading), plain(split_heading(heading)[0]))
+
+
 def renamed(heading: str, columns: Mapping[str, str]) -> tuple[str, str] | None:
     """The name and unit that the user gave a column, as `NAME` or `NAME:UNIT`."""
-    spellings = plain(heading), plain(split_heading(heading)[0])
-    given = next((to for column, to in columns.items() if plain(column) in spellings), None)
+    given = next((to for column, to in columns.items() if is_named(heading, column)), None)
     return None if given is None else (given.partition(":")[0].strip(), given.partition(":")[2].strip())
 
 
@@ -125,16 +127,23 @@ def apart(variable: Variable, earlier: Iterable[Variable], heading: str, note: N
     return variable.replace(name=name)
 
 
-def missing_codes(came: Floats, variable: Variable) -> Floats:
-    """The variable's values, with NaN where those that `came`, before conversion, are codes such as 9999."""
+def without_codes(came: Floats, variable: Variable, heading: str, note: Note) -> Variable:
+    """With NaN where the values that `came`, before conversion, are codes such as 9999."""
     impossible = _impossible(variable) | (came <= -999)
     coded = (np.isin(np.abs(came), _NINES) & impossible) | (np.abs(came) >= 1e30)
-    return np.where(coded, np.nan, variable.values)
+    if not coded.any():
+        return variable
+    note(f"{heading}: {came[coded][0]:g} is read as missing, in {coded.sum()} of {len(came)} rows")
+    return variable.replace(values=np.where(coded, np.nan, variable.values))
 
 
 def note_impossible(variable: Variable, heading: str, note: Note) -> None:
     """A wrong unit or an unknown code for "missing" shows as values that no instrument gives."""
     if variable.name not in KNOWN or variable.units not in (SPEED, ANGLE, CELSIUS, PRESSURE):
+        sizes = np.abs(variable.values[np.isfinite(variable.values)])
+        nines = np.isin(sizes, _NINES) & (sizes >= 99)
+        if nines.any() and not nines.all() and sizes[nines].min() > 3 * sizes[~nines].max():
+            note(f"{heading}: {sizes[nines][0]:g} looks like a code, and is kept; missing= leaves it out")
         return
     if (odd := variable.values[_impossible(variable)]).size:
         note(
@@ -148,12 +157,16 @@ def _impossible(variable: Variable) -> NDArray[np.bool_]:
     largest: float = _LARGEST_UNKNOWN
     if name in KNOWN or units in (SPEED, ANGLE):
         largest = _LARGEST_BY_NAME.get(name, _LARGEST.get(units, largest))
+    elif units == CELSIUS:  # it may be an engine's
+        largest = 900
     least = -largest
-    if name in _BAROMETERS:
+    if name in ("sea_surface_temperature", "sea_water_temperature"):
+        least = -5
+    elif name in _BAROMETERS:
         least = _LEAST_AIR_HPA
     elif name in KNOWN and units == PRESSURE:  # a change
         least, largest = -50, 50
-    elif name in KNOWN and (units in (ANGLE, "%") or "speed" in name):
+    elif name in KNOWN and (units in (ANGLE, "%", "1", "s") or re.search("speed|wave|visibility", name)):
         least = 0
     return (values < least) | (values > largest)
 

@@ -112,6 +112,11 @@ def _first(*choices: tuple[str, float]) -> float | None:
     return None
 
 
+def _step(text: str, factor: float) -> float:
+    """What one in the last written decimal is worth."""
+    return factor * 0.1 ** len(text.strip().partition(".")[2])
+
+
 def _east(text: str, side: str) -> float | None:
     return _number(text, -1 if side == "W" else 1) if side in ("E", "W") else None
 
@@ -146,11 +151,9 @@ def _mwd(fields: list[str]) -> _Found:
 
 def _mda(fields: list[str]) -> _Found:
     fields = fields + [""] * (20 - len(fields))
-    # Bars usually come to 1 hPa and inches to a third of that.
-    fine_bars = len(fields[2].partition(".")[2]) > 3
     pressures = (fields[0], INCH_OF_MERCURY_HPA), (fields[2], 1000)
     return _mwd(fields[12:]) | {
-        "air_pressure": _first(*(pressures[::-1] if fine_bars else pressures)),
+        "air_pressure": _first(*sorted(pressures, key=lambda each: _step(*each))),
         "air_temperature": _number(fields[4]),
         "sea_surface_temperature": _number(fields[6]),
         "relative_humidity": _number(fields[8]),

@@ -1,14 +1,14 @@
 """The user's table of stations and their positions."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from xbtcodecs.earth import wrapped
 from xbtcodecs.errors import DataError
-from xbtcodecs.notation import angles, delimited, numerals, text
+from xbtcodecs.notation import angles, compressed, delimited, numerals, text
+from xbtcodecs.notation.text import plain
 from xbtcodecs.weather.naming import split_heading
-from xbtcodecs.weather.variables import known_name, plain
+from xbtcodecs.weather.variables import known_name
 
 _IDENTIFIERS = (
     "station stationid id stn wmo wmoid wmoindex index indexnbr icao callsign traditionalstationidentifier"
@@ -37,23 +37,20 @@ def _columns(headings: list[str]) -> tuple[list[int], int, int] | None:
     return None
 
 
-def _degrees(cell: str, axis: angles.Axis) -> float:
-    scientific = re.fullmatch(r"[-+]?\d+(\.\d*)?E[-+]\d\d?", cell, re.I)
-    return angles.parse(f"{float(cell):.9f}" if scientific else cell, axis)
-
-
 def read(data: bytes) -> Iterator[tuple[str, StationPosition] | DataError]:
     """A station may have several identifiers, such as WMO's and ICAO's, in a column each."""
     found: dict[str, StationPosition] = {}
-    for table in delimited.find_tables(text.decode(data), lambda row: _columns(row) is not None):
+    for table in delimited.find_tables(
+        text.decode(compressed.unpacked(data)), lambda row: _columns(row) is not None
+    ):
         columns = _columns(table.names)
         assert columns is not None
         cells = zip(*map(table.texts, (*columns[1:], *columns[0])), strict=True)
         for row, (latitude, longitude, *identifiers) in enumerate(cells):
             try:
-                east = _degrees(longitude, "longitude")
+                east = angles.parse(longitude, "longitude")
                 place = StationPosition(
-                    _degrees(latitude, "latitude"), east if abs(east) <= 180 else wrapped(east)
+                    angles.parse(latitude, "latitude"), east if abs(east) <= 180 else wrapped(east)
                 )
                 for key in map(station_key, identifiers):
                     if key.lower() in numerals.MISSING:

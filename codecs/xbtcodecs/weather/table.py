@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -10,20 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xbtcodecs.arrays import Floats, Times
-from xbtcodecs.errors import DataError
-from xbtcodecs.notation import angles, delimited, numerals, text
+from xbtcodecs.errors import DataError, Note
+from xbtcodecs.notation import angles, dates, delimited, flags, numerals, text
 from xbtcodecs.notation.dates import DateOrder
 from xbtcodecs.notation.delimited import Table
+from xbtcodecs.notation.text import plain
+from xbtcodecs.notation.time_columns import find_time_columns, table_times, time_cells, zone_column
 from xbtcodecs.notation.units import find_conversion
-from xbtcodecs.profile import Flag
 from xbtcodecs.series.series import Series, Variable
-from xbtcodecs.weather import naming
-from xbtcodecs.weather.time_columns import find_time_columns, table_times
-from xbtcodecs.weather.variables import KNOWN, known_name, plain
+from xbtcodecs.weather import loggers, naming
+from xbtcodecs.weather.variables import KNOWN, known_name
 
 _STATION = frozenset({"station", "stationid", "stationname", "stn", "site", "buoy", "buoyid", "platform"})
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
-_FLAGS = re.compile(r"(.*?)[\s_]*(?:flag|qc|qcflag|qc[\s_]flag)", re.I)
+_FLAGS = re.compile(
+    r"(.*?)[\s_]*(?:flag|qc|qc[\s_]?flag|qc_agg|quality[\s_](?:control|flag)|flag_w|wodflag)", re.I
+)
 _MOST_REPEATED = 0.2
 _AXES: tuple[angles.Axis, ...] = ("latitude", "longitude")
 
@@ -38,7 +40,12 @@ class TableOptions:
     missing: Sequence[float] = ()
 
 
-def read(data: bytes, options: TableOptions, note: naming.Note) -> Iterator[Series | DataError]:
+def read(
+    data: bytes,
+    options: TableOptions,
+    note: Note,
+    on_headings: Callable[[list[str]], object] = lambda headings: None,
+) -> Iterator[Series | DataError]:
     """A series for each station in the table."""
 
     def names_of(headings: list[str]) -> list[str]:
@@ -51,11 +58,12 @@ def read(data: bytes, options: TableOptions, note: naming.Note) -> Iterator[Seri
         return bool(when) and not (len(when) > 2 and unit_cells * 2 > len(row) - len(when))
 
     found, title = False, list[str]()
-    for table in delimited.find_tables(text.decode(data), is_header):
-        title = table.title or title
+    for table in delimited.find_tables(text.decode(data), is_header, note=note):
+        table.title = title = table.title or title
         if len(table):
             found = True
-            yield from _read_table(table, names_of(table.names), title, options, note)
+            on_headings(table.names)
+            yield from _read_table(table, names_of(table.names), options, note)
     if not found:
         raise DataError(
             "no table of measurements: expected a row of headings with `time` or `date`, and rows below it; "
@@ -64,15 +72,19 @@ def read(data: bytes, options: TableOptions, note: naming.Note) -> Iterator[Seri
 
 
 def _read_table(
-    table: Table, names: list[str], title: list[str], options: TableOptions, note: naming.Note
+    table: Table, names: list[str], options: TableOptions, note: Note
 ) -> Iterator[Series | DataError]:
     when = find_time_columns(names)
-    times = table_times(table, when, options.date_order, options.zone)
+    table, times = _with_times(table, when, options)
     station = next((index for index, name in enumerate(names) if plain(name) in _STATION), None)
-    others = [index for index in range(len(names)) if index not in when and index != station]
+    others = [index for index in range(len(names)) if index not in (*when, station, zone_column(names))]
     variables = _variables(table, others, options, note)
-    labels = dict(map(delimited.labelled, reversed(title)))
+    labels = dict(map(delimited.labelled, reversed(table.title)))
     stated = next((value for label, value in labels.items() if plain(label) in _STATION), "")
+    if (logger := loggers.campbell_station(table)) is not None:
+        stated = logger
+        if options.zone is None:
+            note("a TOA5 file states no time zone, and its times are read as UTC; zone= says otherwise")
     if station is None:
         stations = np.array(_places(times, variables) or [stated] * len(table))
     else:
@@ -95,6 +107,26 @@ def _read_table(
         yield _with_position(series, labels)
 
 
+def _with_times(table: Table, when: list[int], options: TableOptions) -> tuple[Table, Times]:
+    """Without the few rows that have no time."""
+    try:
+        times = table_times(table, when, options.date_order, options.zone)
+    except DataError:
+        cells = time_cells(table, when)
+        timed = np.array(list(map(dates.is_time, cells)))
+        if timed.all() or not delimited.are_few(len(lost := np.flatnonzero(~timed).tolist()), len(cells)):
+            raise
+        table.tell(lost, f"{cells[lost[0]][:40]!r} is no time, so the row is left out")
+        table = table.select(np.flatnonzero(timed).tolist())
+        times = table_times(table, when, options.date_order, options.zone)
+    for row in (int(times.argmin()), int(times.argmax())):
+        try:
+            dates.check_year(dates.year_of(times[row]))
+        except DataError as error:
+            raise table.error(row, error) from None
+    return table, times
+
+
 def _places(times: Times, variables: list[Variable]) -> list[str] | None:
     """Names for the rows of a table that has several fixed points at each time, and no stations."""
     axes = [variable.values.tolist() for axis in _AXES for variable in variables if variable.name == axis]
@@ -114,8 +146,9 @@ def _clashes(series: Series) -> NDArray[np.intp]:
     return np.flatnonzero(differ & (series.times[1:] == series.times[:-1]))
 
 
-def _variables(table: Table, columns: list[int], options: TableOptions, note: naming.Note) -> list[Variable]:
+def _variables(table: Table, columns: list[int], options: TableOptions, note: Note) -> list[Variable]:
     variables: dict[str, Variable] = {}  # by heading
+    unread: list[DataError] = []
     for index in columns:
         heading = text.from_inert(table.names[index])
         name, stated = naming.split_heading(heading)
@@ -124,36 +157,48 @@ def _variables(table: Table, columns: list[int], options: TableOptions, note: na
                 note(f"column {index + 1} has no heading, and is left out")
             continue
         own_name = (naming.renamed(heading, options.columns) or [name])[0]
-        if (came := _numbers(table, index, known_name(own_name))) is None:
+        try:
+            came = _numbers(table, index, known_name(own_name))
+        except numerals.NotANumberError as error:
+            unread.append(error)
+            continue
+        if came is None:
             note(f"{heading} is text, and is left out")
             continue
-        if flagged := _flagged(heading, came, variables):
-            variables[flagged] = variables[flagged].replace(flags=np.nan_to_num(came))
+        scale = flags.scale_named(heading) or flags.GTSPP
+        if flagged := _flagged(heading, came, scale, variables):
+            variables[flagged] = variables[flagged].replace(flags=flags.translate(came, scale, heading, note))
             continue
-        came = np.where(np.isin(came, options.missing), np.nan, came)
+        usual_units, codes = loggers.conventions(table, name)
+        if (coded := np.isin(came, codes)).any():
+            note(f"{heading}: {came[coded][0]:g} is read as missing, in {coded.sum()} of {len(came)} rows")
+        came = np.where(coded | np.isin(came, options.missing), np.nan, came)
         if np.isnan(came).all() and not known_name(own_name):
             continue
         name = re.sub(r"\W+", "_", name).strip("_")
-        raw = Variable(name=name, values=came, units=stated or table.units[index].strip("()[] "))
+        raw = Variable(
+            name=name, values=came, units=stated or table.units[index].strip("()[]- ") or usual_units
+        )
         given = naming.renamed(heading, options.columns)
         variable = naming.standardise(raw, {name: ":".join(given)} if given else {}, note)
-        values = naming.missing_codes(came, variable)
-        if coded := np.flatnonzero(np.isnan(values) & ~np.isnan(came)).tolist():
-            note(f"{heading}: {came[coded[0]]:g} is read as missing, in {len(coded)} of {len(came)} rows")
-        variable = variable.replace(values=values)
+        variable = naming.without_codes(came, variable, heading, note)
         naming.note_impossible(variable, heading, note)
         variable = naming.apart(variable, variables.values(), heading, note)
         variables[variable.name if heading in variables else heading] = variable
     order = {name: place for place, name in enumerate(KNOWN)}
     filled = [variable for variable in variables.values() if np.isfinite(variable.values).any()]
     if not filled:
-        raise DataError("the table has no column of numbers")
+        raise unread[0] if unread else DataError("the table has no column of numbers")
+    for fault in unread:
+        note(f"{fault}, so that column is left out")
     return sorted(filled, key=lambda variable: order.get(variable.name, len(order)))
 
 
-def _flagged(heading: str, values: Floats, variables: Mapping[str, Variable]) -> str | None:
+def _flagged(
+    heading: str, values: Floats, scale: flags.Scale, variables: Mapping[str, Variable]
+) -> str | None:
     """The heading of the column whose flags these are."""
-    if (match := _FLAGS.fullmatch(heading)) and np.isin(np.nan_to_num(values), list(Flag)).all():
+    if (match := _FLAGS.fullmatch(heading)) and (np.isin(values, list(scale)) | np.isnan(values)).all():
         return next(
             (key for key in variables if plain(naming.split_heading(key)[0]) == plain(match[1])), None
         )
@@ -180,12 +225,18 @@ def _numbers(table: Table, column: int, known: str | None) -> Floats | None:
 
 def _angles(table: Table, cells: list[str], axis: angles.Axis) -> Floats:
     values = np.full(len(cells), np.nan)
+    odd: dict[int, str] = {}
     for row, cell in enumerate(cells):
         try:
             if cell.lower() not in numerals.MISSING:
                 values[row] = angles.parse(cell, axis)
         except DataError as error:
-            raise table.error(row, error) from None
+            odd[row] = str(error)
+    if odd:
+        row, cause = next(iter(odd.items()))
+        if len(odd) > np.isfinite(values).sum():
+            raise numerals.NotANumberError(*table.error(row, cause).args)
+        table.tell(list(odd), f"{cause}, so it is read as missing")
     return values
 
 

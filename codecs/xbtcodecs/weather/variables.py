@@ -1,13 +1,13 @@
 """The variables that xbtlink knows: their CF standard names, their units, and what people call them."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xbtcodecs.arrays import Times
+from xbtcodecs.notation.text import plain
 from xbtcodecs.notation.units import ANGLE, CELSIUS, PRESSURE, SPEED
 from xbtcodecs.series.series import Kind, Series, Variable
 
@@ -71,16 +71,12 @@ KNOWN = {
 }
 
 
-def plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
-
-
 _BY_ALIAS = {alias: name for name, known in KNOWN.items() for alias in (plain(name), *known.aliases.split())}
 
 
 def known_name(name: str) -> str | None:
-    """`Wind Speed` and `WSPD` are `wind_speed`."""
-    return _BY_ALIAS.get(plain(name))
+    """`Wind Speed` and `WSPD` are `wind_speed`, and so is a Campbell logger's mean of it, `WS_Avg`."""
+    return _BY_ALIAS.get(plain(name.removesuffix("_Avg")))
 
 
 def known_variable(name: str, values: Any, **fields: Any) -> Variable:

@@ -1,7 +1,9 @@
 """The entry point. Exit 0 is success, 1 is bad data or a failed job, and 2 is bad usage or configuration."""
 
 import importlib
+import io
 import sqlite3
+import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Annotated
@@ -68,6 +70,8 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the locale lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(args=arguments, prog_name="xbtlink")
     except KeyboardInterrupt:  # while the commands load, before typer would catch it

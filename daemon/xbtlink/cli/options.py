@@ -4,8 +4,9 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -42,6 +43,15 @@ def parse_time_option(text: str) -> datetime:
     if not 1900 <= time.year < 3000:
         raise typer.BadParameter(f"year {time.year}: expected 1900 to 2999")
     return time
+
+
+def find_zone(name: str) -> tzinfo:
+    from xbtcodecs.notation.dates import parse_offset
+
+    try:
+        return ZoneInfo(name) if (offset := parse_offset(name)) is None else timezone(offset)
+    except (KeyError, ValueError, OSError):
+        raise OptionError(f"--zone {name}: expected a name such as Europe/Oslo, or +01:00") from None
 
 
 def _parse_angle(text: str, axis: Any) -> float:

@@ -11,7 +11,8 @@ from xbtcodecs.errors import DataError
 
 # The codecs name an option by its keyword, which on the command line is a flag.
 _KEYWORD = re.compile(
-    r"(?<= )(time|latitude|longitude|call_sign|probe_code|received|decade|date_order|zone|column|missing|out)"
+    r"(?<= )(time|latitude|longitude|call_sign|probe_code|received|decade|date_order|zone|column|missing|out"
+    r"|salinity)"
     r"=(?=[ ,;]|$)"
 )
 

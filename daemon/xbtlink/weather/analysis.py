@@ -8,9 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from xbtcodecs.arrays import Floats, Times
-from xbtcodecs.errors import DataError
+from xbtcodecs.errors import DataError, Note
 from xbtcodecs.series.series import Series, as_datetime, as_times
-from xbtcodecs.weather.naming import Note
 from xbtlink.weather import wind
 
 Source = Literal["stations", "geostrophic", "forecast"]
@@ -49,9 +48,15 @@ def margins(since: datetime | None, until: datetime | None) -> tuple[datetime | 
 
 
 def has_wind(series: Series, prefix: str = "") -> bool:
-    return all(f"{prefix}wind_{part}" in series for part in ("speed", "from_direction")) or (
-        not prefix and "eastward_wind" in series and "northward_wind" in series
-    )
+    """A station that has reported only calms has no direction, and needs none."""
+    speed = f"{prefix}wind_speed"
+    if speed in series and (f"{prefix}wind_from_direction" in series or (series[speed].values == 0).any()):
+        return True
+    return not prefix and _has_components(series)
+
+
+def _has_components(series: Series) -> bool:
+    return "eastward_wind" in series and "northward_wind" in series
 
 
 def wind_aloft(
@@ -66,6 +71,9 @@ def wind_aloft(
 
 def _gather(found: Sequence[Series], prefix: str, hours: Hours, note: Note) -> tuple[Winds, Floats, Floats]:
     """Each station's wind at the hours of analysis, and its speed and direction as they came."""
+    for series in found:
+        if f"{prefix}wind_speed" in series and not has_wind(series, prefix):
+            note(f"{series.station} gives its wind no direction, and is left out")
     found = [series for series in found if has_wind(series, prefix)]
     placed = [series for series in found if series.latitude is not None or "latitude" in series]
     if not found:
@@ -148,7 +156,8 @@ def _at(series: Series, rows: Floats, present: Floats, times: Times) -> Floats:
 
 def _station_at(series: Series, prefix: str, times: Times) -> Floats:
     """Latitude, longitude, speed and direction. A fixed station has its place even when it is silent."""
-    if f"{prefix}wind_speed" in series and f"{prefix}wind_from_direction" in series:
+    is_polar = f"{prefix}wind_speed" in series and f"{prefix}wind_from_direction" in series
+    if is_polar or prefix or not _has_components(series):
         speed, direction = (_usable(series, f"{prefix}wind_{part}") for part in ("speed", "from_direction"))
     else:
         speed, direction = wind.speed_and_direction(

@@ -10,9 +10,8 @@ from datetime import UTC, date, datetime
 from typing import BinaryIO
 
 from xbtcodecs import nmea
-from xbtcodecs.errors import DataError
+from xbtcodecs.errors import DataError, Note
 from xbtcodecs.notation import text
-from xbtcodecs.weather.naming import Note
 from xbtlink.weather.settings import WeatherSettings
 from xbtlink.weather.underway import Average, Sentences, Underway
 

@@ -1,16 +1,19 @@
 """Any file of time series, recognised by its content: a table, an NMEA log, bulletins, netCDF or a tape."""
 
+import io
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import PurePath
 from typing import BinaryIO, NamedTuple
 
-from xbtcodecs.errors import DataError
+import numpy as np
+
+from xbtcodecs.errors import DataError, Note
 from xbtcodecs.netcdf import datasets
-from xbtcodecs.notation import text
+from xbtcodecs.notation import compressed, dates, text, unread
 from xbtcodecs.series import netcdf, standard
 from xbtcodecs.series.series import Series, Variable, as_times
 from xbtcodecs.weather import bulletins, naming, table
@@ -54,11 +57,23 @@ class Piece(NamedTuple):
         )
 
 
+OnHeadings = Callable[[list[str]], object]
+
+
 def read_pieces(
-    file: BinaryIO, path: PurePath, options: Options, note: naming.Note
+    file: BinaryIO,
+    path: PurePath,
+    options: Options,
+    note: Note,
+    on_headings: OnHeadings = lambda headings: None,
 ) -> Iterator[Piece | DataError]:
     """An error that is yielded cost part of the file, and one that is raised cost the rest."""
     start = file.read(_START_BYTES)
+    if compressed.recognise(start):
+        check_size(len(data := start + file.read(MAX_FILE_BYTES)))
+        file = io.BytesIO(compressed.unpacked(data, MAX_FILE_BYTES))
+        start = file.read(_START_BYTES)
+        path = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     if start.startswith(b'{"format":"%s"' % capture.FORMAT.encode()):
         raise DataError("a daemon's capture: `xbtlink replay` makes its series")
     if logs.recognise(start) and not datasets.recognise(start):
@@ -70,7 +85,7 @@ def read_pieces(
         return
     data = start + file.read(MAX_FILE_BYTES)
     check_size(len(data))
-    pieces = list(_read_whole(data, path, options, note))
+    pieces = list(_read_whole(data, path, options, note, on_headings))
     own_names = {piece.series.station for piece in pieces if isinstance(piece, Piece)}
     if len(own_names) > 1 and (options.name or options.place):
         raise DataError(f"it holds {len(own_names)} stations: --name and a position are for a file of one")
@@ -79,7 +94,7 @@ def read_pieces(
 
 
 def _read_whole(
-    data: bytes, path: PurePath, options: Options, note: naming.Note
+    data: bytes, path: PurePath, options: Options, note: Note, on_headings: OnHeadings
 ) -> Iterator[Piece | DataError]:
     if not data.strip():
         raise DataError("the file is empty")
@@ -88,25 +103,32 @@ def _read_whole(
             if isinstance(series, DataError):
                 yield series
             else:
-                known: list[Variable] = []
-                for each in series.variables:
-                    variable = naming.standardise(each, options.tables.columns, note)
-                    known.append(naming.apart(variable, known, each.name, note))
-                yield Piece(series.replace(variables=known))
-    elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise DataError("a spreadsheet or a compressed file: save it as CSV, or unpack it")
+                on_headings(list(series.names))
+                yield Piece(_standardised(series, options, note))
+    elif known := unread.describe(data):
+        raise DataError(known)
     elif bulletins.recognise(data):
         yield from _read_bulletins(data, path, options, note)
     elif "\0" in text.head(data):
         raise DataError("not a table, an NMEA log, station reports, netCDF or the standard series format")
     else:
-        for series in table.read(data, options.tables, note):
+        for series in table.read(data, options.tables, note, on_headings):
             yield series if isinstance(series, DataError) else Piece(series)
 
 
-def _read_bulletins(
-    data: bytes, path: PurePath, options: Options, note: naming.Note
-) -> Iterator[Piece | DataError]:
+def _standardised(series: Series, options: Options, note: Note) -> Series:
+    for time in (*series.times[:1], *series.times[-1:]):
+        dates.check_year(dates.year_of(time))
+    known: list[Variable] = []
+    for each in series.variables:
+        came = np.where(np.isin(each.values, options.tables.missing), np.nan, each.values)
+        variable = naming.standardise(each.replace(values=came), options.tables.columns, note)
+        variable = naming.without_codes(came, variable, each.name, note)
+        known.append(naming.apart(variable, known, each.name, note))
+    return series.replace(variables=known)
+
+
+def _read_bulletins(data: bytes, path: PurePath, options: Options, note: Note) -> Iterator[Piece | DataError]:
     received = options.received or bulletins.time_in_name(path.name)
     by_station: dict[str, list[bulletins.Report]] = defaultdict(list)
     for report in bulletins.read(data, received or datetime.now(UTC)):

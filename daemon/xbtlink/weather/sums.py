@@ -55,14 +55,14 @@ class Sums:
         most: dict[str, float] = {}
         for (quantity, _), sums in self._sums.items():
             most[quantity] = max(most.get(quantity, 0), sums[0])
-        means = {}
+        means: dict[str, float] = {}
         for (quantity, _), (count, total, east, north) in sorted(self._sums.items()):
             if quantity not in most or count * 2 < most[quantity]:
                 continue
             del most[quantity]
             size, direction = VECTORS.get(quantity, (quantity, None))
             if size:
-                means[size] = round(total / count, _DECIMALS.get(size, 2))
+                means.setdefault(size, round(total / count, _DECIMALS.get(size, 2)))  # a vector sorts first
             if direction and hypot(east, north) > _NO_DIRECTION * count:
                 angle = round(degrees(atan2(east, north)), decimals := _DECIMALS.get(direction, 1))
                 means[direction] = angle if quantity == "longitude" else round(angle % 360, decimals)

@@ -231,6 +231,8 @@ class Underway:
             self._second.add("wind", 2, speed_m_s, heading_deg + values["true_angle"])
         elif speed_m_s == 0:
             self._second.add("wind", 1, 0)
+        else:  # kept apart, so that it cannot crowd out a wind that has a direction
+            self._second.add("wind_speed", 1 if "true_angle" in values else 0, speed_m_s)
 
     def _fresh_motion(self) -> tuple[float, float] | None:
         motion = self._motion

@@ -93,3 +93,25 @@ def test_a_header_with_its_columns_swapped_is_refused():
     swapped = "\n".join(" | ".join(line.split(" | ")[::-1]) for line in TEXT.splitlines())
     with pytest.raises(DataError, match="each label must come first"):
         read_one(swapped)
+
+
+@pytest.mark.parametrize(
+    ("tenths_of_a_kelvin", "expected"), [(2721, None), (4095, None), (2720, -1.15), (2991, 25.95)]
+)
+def test_minus_one_in_the_binary_form_is_no_air_temperature(tenths_of_a_kelvin, expected):
+    surface = read_one(message({(656, 667): tenths_of_a_kelvin})).surface
+    assert surface == (expected and SurfaceReport(air_temperature_c=expected))
+
+
+def test_all_ones_in_the_text_form_are_missing():
+    content = TEXT.replace("| 39", "| 511.0").replace("| 21", "| 409.5").replace("| -1.00", "| -1.05")
+    profile = read_one(content.replace("| -1\n", "| 16383\n"))
+    assert profile.surface is profile.water_depth_m is None
+
+
+def test_the_ships_number_and_the_probes_batch_are_kept():
+    profile = read_one(message({(483, 506): 1234567, (821, 832): 2015, (833, 836): 10, (837, 842): 29}))
+    assert profile.attributes == {
+        "amverseas:imo_number": "1234567",
+        "amverseas:probe_batch_date": "10/29/2015",
+    }

@@ -100,3 +100,27 @@ def test_round_trip():
         assert getattr(back, name) == getattr(profile, name)
     assert (back.latitude, back.longitude) == pytest.approx((profile.latitude, profile.longitude), abs=1e-6)
     assert b"Temperature (\xb0C)\r\n" in data and back.ship_name == "Åland Star"
+
+
+@pytest.mark.parametrize("fields", [("Depth (m)", "Temperature (C)"), ("Temperature (C)", "Depth (m)")])
+def test_headings_above_the_samples_win_over_a_list_of_fields(fields):
+    listed = "Field1  :  {}\nField2  :  {}\n//\nDepth (m)".format(*fields)
+    profile = read_one(OLDER.replace("//\nDepth (m)", listed))
+    assert (profile.depth_m[0], profile.temperature_c[0]) == (0, -1.5)
+
+
+def test_an_option_puts_the_day_first_but_not_in_our_own_files():
+    profile = read_one(OLDER, date_order="dmy")
+    assert (profile.time.day, profile.time.month) == (3, 4)
+    assert read_one(edf.write(profile), date_order="dmy").time == profile.time
+
+
+@pytest.mark.parametrize("hints", [{"strict_dates": True}, {"date_order": "mdy"}])
+def test_a_date_in_the_other_order_is_refused(hints):
+    with pytest.raises(DataError, match="give date_order= dmy"):
+        read_one(OLDER.replace("03/04/2011", "14/03/2011"), **hints)
+
+
+def test_an_implausible_date_is_refused():
+    with pytest.raises(DataError, match="a date in the year 1011"):
+        read_one(OLDER.replace("2011", "1011"))

@@ -13,7 +13,7 @@ from xbtcodecs.notation import text
 from xbtcodecs.packets import argos
 from xbtcodecs.profile import Profile
 
-WRITTEN = [name for name, entry in FORMATS.items() if entry.write]
+WRITTEN = [name for name, entry in FORMATS.items() if entry.write and name not in ("asvp", "svp")]  # and read
 TEXT = [name for name in WRITTEN if FORMATS[name].is_text and name != "jsonl"]
 SAVED = {
     "CRLF": lambda s: s.replace("\n", "\r\n").encode(),

@@ -185,3 +185,64 @@ def test_values_that_cannot_be_right_are_kept_with_a_note():
         "air_temperature: 75 degree_Celsius",
         "wind_speed: -4 m s-1",
     ]
+
+
+def test_a_campbell_loggers_table():
+    (series,) = read(
+        '"TOA5","Mast","CR1000"\n"TIMESTAMP","RECORD","WS_Avg","WindDirection","RH"\n'
+        '"TS","RN","m/s","Deg","%"\n'
+        '"","","Avg","WVc","Smp"\n"2026-03-01 12:00:00",0,4.8,34,77.8\n'
+        '"2026-03-01 12:01:00",1,"NAN",7999,78\n'
+    )
+    assert series.station == "Mast"
+    np.testing.assert_equal(
+        [each.values for each in series.variables[:3]], [[4.8, np.nan], [34, np.nan], [77.8, 78]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        (
+            "#YY  MM DD hh mm DEPTH OTMP COND O2% PH\n#yr  mo dy hr mn m degC mS/cm % -\n"
+            "2026 03 01 14 00 1.0 13.1 MM 99.0 8.1\n",
+            {"DEPTH": [1], "OTMP": [13.1], "O2": [99], "PH": [8.1]},
+        ),
+        ("YYYY MM DD hh WD MWD VIS\n2026 03 01 14 99 999 99.0\n", {"wind_from_direction": [99]}),
+        ("#YY  MM DD hhmm WSPD\n#yr  mo dy hrmn m/s\n2026 03 01 1400 1.0\n", {"wind_speed": [1]}),
+        ("#YY  MM DD hh mm WDIR WSPD\n2026 03 01 14 00   //    6\n", {"wind_speed": [6]}),
+        ("#YY  MM DD hh mm DEP01 DEP02 DEP03\n2026 03 01 14 00           2\n", {"DEP02": [2]}),
+        ("ISO 8601 Time,Speed (cm/s)\n2026-03-01T14:00:00.000,12.5\n", {"Speed": [0.125]}),
+        ("Times are UTC+02:00\ntime,x\n2026-03-01 16:00,1\n", {"x": [1]}),
+        ("time,Time zone,x\n2026-03-01 09:00,-05:00,1\n", {"x": [1]}),
+    ],
+)
+def test_buoys_and_meters(text, values):
+    assert contents(read(text)[0]) == (["2026-03-01T14:00:00.000"], values)
+
+
+def test_hours_and_minutes_that_have_lost_their_zeros():
+    (series,) = read("Year,Month,Day,Hour,x\n2026,3,1,5,1\n2026,3,1,1400,2\n")
+    assert contents(series)[0] == ["2026-03-01T00:05:00.000", "2026-03-01T14:00:00.000"]
+
+
+@pytest.mark.parametrize(
+    "title", ['"All times are specified in Local Standard Time (LST)."', "Time_zone,AST"]
+)
+def test_a_title_that_names_a_zone_asks_for_it(title):
+    text = f"{title}\nObs_date,SLEV(metres)\n2026/03/01 05:00,0.57\n"
+    with pytest.raises(DataError, match="give zone="):
+        read(text)
+    assert contents(read(text, zone=ZoneInfo("America/Halifax"))[0])[0] == ["2026-03-01T09:00:00.000"]
+
+
+@pytest.mark.parametrize("row", ["2024-03-05,ERR,1", "2024-03-05", "restart,7,1", "2024-03-05,7,5,1"])
+def test_one_odd_row_costs_only_itself(row):
+    (series,) = read(CLEAN.replace("\n2024-03-13", f"\n{row}\n2024-03-13"), notes := [])
+    assert series["wind_speed"].values[series["wind_speed"].usable()].tolist() == [5.2, 12.25]
+    assert notes[0].startswith("line 3: ")
+
+
+def test_an_implausible_date_is_refused():
+    with pytest.raises(DataError, match="line 3: a date in the year 224"):
+        read(CLEAN.replace("2024-03-13", "0224-03-13"))

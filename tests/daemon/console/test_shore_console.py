@@ -79,6 +79,9 @@ async def test_a_profile_downloads_in_every_format(shore):
         assert f'href="/profiles/{entry["id"]}/{name}"' in page
         answer = await fetch(f"{shore.url}/profiles/{entry['id']}/{name}")
         assert f'TEST1_20260314T092600Z{FORMATS[name].suffix}"' in answer.headers["Content-Disposition"]
+        if name in ("asvp", "svp"):  # they hold sound speeds, and no temperatures
+            assert b"xbtlink_salinity_35" in answer.body
+            continue
         (back,) = read_any(answer.body, Hints(received=SENT))
         assert back.temperature_c[-1] == pytest.approx(record["temperature_c"][-1], abs=0.1), name
 

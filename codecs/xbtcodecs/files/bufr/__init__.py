@@ -16,6 +16,7 @@ import numpy as np
 
 from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError, import_extra
+from xbtcodecs.files import possible
 from xbtcodecs.files.bufr import template
 from xbtcodecs.files.bufr.template import ELEMENTS, HEADER_ELEMENTS, LEVEL_DESCRIPTORS, SEQUENCE
 from xbtcodecs.files.hints import Hints
@@ -152,6 +153,7 @@ def _decode(message: bytes) -> tuple[list[tuple[dict[str, Any], Floats]], tuple[
 
 
 def write(profile: Profile) -> bytes:
+    profile = possible.only(profile)
     values = template.to_values(profile)
     depth, kelvin, flags = template.to_levels(profile)
     count, unset = len(depth), [np.nan]

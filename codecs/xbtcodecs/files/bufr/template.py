@@ -13,8 +13,8 @@ import numpy as np
 
 from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
-from xbtcodecs.files import table
 from xbtcodecs.notation import text
+from xbtcodecs.notation.flags import gtspp_flags
 from xbtcodecs.probes import ZERO_CELSIUS_K
 from xbtcodecs.profile import Flag, Profile, SurfaceReport
 
@@ -68,7 +68,7 @@ _FIELDS = ("call_sign", "ship_name", "line", "probe_serial", "latitude", "longit
 _TIME = ("year", "month", "day", "hour", "minute")
 _FROM_THE_PROBE = 6  # code table 0-02-038: the surface temperature is one of the profile's own
 _SIGNIFICANT_DEPTHS = 1
-_MOST_DEPTH_M, _MOST_KELVIN = 10485.74, 327.66
+_MOST_DEPTH_M = 10485.74
 
 
 def to_profile(values: Mapping[str, Any], levels: Floats) -> Profile:
@@ -89,7 +89,7 @@ def _to_profile(values: Mapping[str, Any], levels: Floats) -> Profile:
             raise DataError("the levels' flags do not all have the same qualifier")
     depth, _, depth_flags, kelvin, _, flags = levels[np.isfinite(levels[:, 0])].T
     # Senders put 9 beside values that are there and unchecked.
-    flags = table.gtspp_flags(np.where(flags == Flag.MISSING, Flag.UNCHECKED, flags))
+    flags = gtspp_flags(np.where(flags == Flag.MISSING, Flag.UNCHECKED, flags))
     flags = np.where(
         np.isin(depth_flags, (Flag.PROBABLY_BAD, Flag.BAD)), np.maximum(flags, depth_flags), flags
     )
@@ -184,7 +184,6 @@ def to_levels(profile: Profile) -> tuple[Floats, Floats, Floats]:
     if not 0 < held.sum() <= MOST_LEVELS:
         raise DataError(f"{held.sum()} samples: BUFR holds 1 to {MOST_LEVELS}")
     kelvin = (profile.temperature_c[held] + ZERO_CELSIUS_K).round(2)
-    kelvin[(kelvin < 0) | (kelvin > _MOST_KELVIN)] = np.nan
     flags = np.zeros(len(kelvin)) if profile.flags is None else profile.flags[held].astype(np.float64)
     flags[flags == Flag.MISSING] = Flag.BAD  # only beside a value; 9 would read as unchecked
     flags[np.isnan(kelvin)] = np.nan

@@ -4,6 +4,7 @@ The older layout has a line of headings, and the newer a list of `FieldN`. Numer
 no field for, and the header's other lines, are kept.
 """
 
+import dataclasses
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ from xbtcodecs.profile import Profile
 
 PREFIX = "edf:"
 PROBE_CODE, RECORDER_CODE = "WMO Probe Code", "WMO Recorder Code"  # ours, among the launch information
+SALINITY = "Salinity"  # that which the sound speeds assume
 # WMO table 1770, by name and first coefficient. The coefficient decides: operators leave the wrong name.
 XCTDS = {
     741: ("XCTD-1", 3.42543),
@@ -32,6 +34,10 @@ XCTDS = {
 }
 
 _START = re.compile(r'\n"?// *(?:This is a )?MK\d\d EXPORT', re.I)
+_DATE = re.compile(r'^"?date of launch\W*(\d+\W\d+\W\d+)', re.M)
+_OWN_ORDER = re.compile(rf'^"?(?:raw data filename.*\.nc\W*$|{RECORDER_CODE.lower()})', re.M)
+_ASSUMED_SALINITY = re.compile(r"assumed salinity: *([0-9.]+ ppt)", re.I)
+_HEADING_LINE = re.compile(r'"?(depth|time|temperature) *\(', re.I)
 _RECORDERS = {"mk12": 5, "mk21": 6}
 _FIELD = re.compile(r"field ?\d+", re.I)
 _HEXADECIMAL = ("frame", "status")
@@ -48,7 +54,32 @@ def recognise(data: bytes) -> bool:
 
 
 def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
-    return text.read_joined(data, _START, _read_drop)
+    records = [
+        each for each in text.read_joined(data, _START, lambda *record: record) if isinstance(each, tuple)
+    ]
+    hints = settled(hints, set().union(*(orders_shown(record[:4096].lower()) for record, _ in records)))
+    for record, first_line in records:
+        try:
+            yield _read_drop(record, first_line, hints)
+        except DataError as error:
+            yield error
+
+
+def orders_shown(start: str) -> set[dates.DateOrder]:
+    """The order that a file's date must have, from its start in lower case. Turo's and ours tell nothing."""
+    date = _DATE.search(start)
+    order = date and dates.order_shown(date[1])
+    return {order} if order and not _OWN_ORDER.search(start) else set()
+
+
+def settled(hints: Hints, shown: set[dates.DateOrder]) -> Hints:
+    """Sippican's software follows its computer's settings, so files that come together have one order."""
+    if hints.date_order or hints.strict_dates:
+        return hints
+    if shown == {"dmy"}:
+        hints.note("an EDF date has the day first, so all are read that way; date_order= says otherwise")
+        return dataclasses.replace(hints, date_order="dmy")
+    return dataclasses.replace(hints, strict_dates=True) if "mdy" in shown else hints
 
 
 @dataclass
@@ -56,6 +87,7 @@ class _Header:
     entries: dict[str, tuple[str, str]] = field(default_factory=dict)  # by key in lower case: key, value
     memo: list[str] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
+    fields: list[str] = field(default_factory=list)  # the newer layout's list of headings
     length: int = 0
     recorder_code: int | None = None
 
@@ -80,7 +112,10 @@ def _read_header(lines: list[str]) -> _Header:
         line = delimited.unpadded(padded)
         if line.startswith("//"):
             if (section := line.strip("/ ").lower()) == "data":
-                return header
+                if not _HEADING_LINE.match("".join(lines[header.length : header.length + 1])):
+                    return header
+            elif salinity := _ASSUMED_SALINITY.search(line):
+                header.entries.setdefault(SALINITY.lower(), (SALINITY, salinity[1]))
             if "export data file" in section:
                 header.recorder_code = next(
                     (code for name, code in _RECORDERS.items() if name in section), None
@@ -93,18 +128,28 @@ def _read_header(lines: list[str]) -> _Header:
             key, _, value = line.partition(":")
             key, value = text.from_inert(key.strip()), text.from_inert(value.lstrip(":").strip(" \t;,"))
             if _FIELD.fullmatch(key):
-                header.headings.append(value)
+                header.fields.append(value)
             elif not key.lower().startswith("num "):
                 header.entries.setdefault(" ".join(key.lower().split()), (key, value))
-        elif not header.headings and re.match(r'"?(depth|time) *\(', line, re.I):
+        elif header.fields and re.match(r"[-\d.]+[\s,;]+[-\d.]", line):
+            header.length -= 1
+            return header
+        elif _HEADING_LINE.match(line):
             header.headings = [heading.strip('" ') for heading in re.split(r"\s+-\s+|[\t;,]", line)]
             return header
     raise DataError("cut short: the EDF header has no end, and there are no samples")
 
 
-def _read_drop(record: str, first_line: int) -> Profile:
+def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
     lines = record.split("\n")
     header = _read_header(lines)
+    if header.fields and header.headings:
+        listed, headed = (
+            [table.classify(each)[0] for each in names] for names in (header.fields, header.headings)
+        )
+        if listed != headed:
+            hints.note("the list of fields disagrees with the headings above the samples, which are followed")
+    header.headings = header.headings or header.fields
     name = header.take("probe type")
     kinds = [table.classify(heading)[0] for heading in header.headings]
     if "temperature_c" not in kinds or "depth_m" not in kinds:
@@ -119,13 +164,15 @@ def _read_drop(record: str, first_line: int) -> Profile:
     }
     is_english = header.take("units", "display units").lower() == "english"
     rows = delimited.Table(header.headings, lines[header.length :], first_line + header.length)
+    if not rows.is_cut():  # a recorder may still be writing it
+        rows.note = hints.note
     samples = _without_fill(table.samples(rows, _ENGLISH_UNITS if is_english else {}, others))
     fall_rate = _fall_rate(header)
     code = whole_number(header.take(PROBE_CODE.lower())) or _probe_code(name, fall_rate, samples["depth_m"])
     is_turos = header.peek("raw data filename").lower().endswith(".nc")
     serial = header.take("serial #", "serial number")
     fields: dict[str, Any] = {
-        "time": _time(header, day_first=is_turos),
+        "time": _time(header, hints, is_turos=is_turos),
         "latitude": angles.parse_optional(header.take("latitude"), "latitude"),
         "longitude": angles.parse_optional(header.take("longitude"), "longitude"),
         "drop_number": whole_number(header.take("sequence #", "sequence number")),
@@ -138,7 +185,7 @@ def _read_drop(record: str, first_line: int) -> Profile:
         "recorder_code": _recorder_code(header, is_turos),
     }
     attributes = {PREFIX + key: value for key, value in header.entries.values() if value}
-    if name and name != probe_names.full_name(code):
+    if name and name != (probe_names.full_name(code) or "").removeprefix("TSK "):
         attributes[PREFIX + "Probe Type"] = name
     comment = "\n".join(header.memo) or None
     return Profile(
@@ -164,9 +211,20 @@ def _without_fill(samples: dict[str, Any]) -> dict[str, Any]:
     return samples
 
 
-def _time(header: _Header, *, day_first: bool) -> datetime | None:
+def _time(header: _Header, hints: Hints, *, is_turos: bool) -> datetime | None:
     date, clock = header.take("date of launch"), header.take("time of launch")
-    return dates.parse(date, clock, day_first=day_first) if date else None
+    if not date:
+        return None
+    if RECORDER_CODE.lower() in header.entries:  # ours always has the month first
+        return dates.parse(date, clock, day_first=False)
+    if is_turos:
+        return dates.parse(date, clock, day_first=True)
+    if hints.date_order == "ymd":
+        date = re.sub(r"^(?=\d\d\W)", "19" if date[:2] >= "60" else "20", date)
+    if hints.date_order is None and "." in date:  # dots are for the day first, so the month cannot be assumed
+        return dates.parse(date, clock, day_first=False)
+    certain = hints.strict_dates or hints.date_order is not None
+    return dates.parse(date, clock, day_first=hints.date_order == "dmy", certain=certain)
 
 
 def _recorder_code(header: _Header, is_turos: bool) -> int | None:

@@ -1,6 +1,6 @@
 """Writing Sippican's EDF, in the newer layout, whose list of fields has room for flags.
 
-Like Sippican's own files it is Latin-1, with CRLF and the month first. No sound speed is made up.
+Like Sippican's own files it is Latin-1, with CRLF and the month first.
 """
 
 from collections.abc import Mapping
@@ -10,7 +10,8 @@ import numpy as np
 from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import MissingValueError
 from xbtcodecs.files import probe_names
-from xbtcodecs.files.edf.reading import PREFIX, PROBE_CODE, RECORDER_CODE, XCTDS
+from xbtcodecs.files.edf.reading import PREFIX, PROBE_CODE, RECORDER_CODE, SALINITY, XCTDS
+from xbtcodecs.files.edf.sound import sound_of
 from xbtcodecs.notation import angles, text
 from xbtcodecs.probes import PROBES
 from xbtcodecs.profile import Profile
@@ -25,7 +26,10 @@ def write(profile: Profile) -> bytes:
         key.removeprefix(PREFIX): value for key, value in profile.attributes.items() if key.startswith(PREFIX)
     }
     raw_file = kept.pop("Raw Data Filename", "")
-    probe = _probe(profile, kept)
+    probe, sound = _probe(profile, kept), sound_of(profile)
+    kept.pop(SALINITY, None)
+    if sound.salinity:
+        probe[SALINITY] = sound.salinity
     launch = {
         "Date of Launch": f"{profile.time:%m/%d/%Y}",
         "Time of Launch": f"{profile.time:%H:%M:%S}",
@@ -45,7 +49,7 @@ def write(profile: Profile) -> bytes:
     }
     launch |= {key: value for key, value in optional.items() if value}
     launch |= {key: value for key, value in kept.items() if key not in launch}
-    columns = _columns(profile)
+    columns = _columns(profile, sound.columns)
     memo = [line for line in map(text.inert, (profile.comment or "").splitlines()) if line]
     lines = [
         "// MK21 EXPORT DATA FILE  (EDF)",
@@ -85,8 +89,10 @@ def _probe(profile: Profile, kept: dict[str, str]) -> dict[str, object]:
     """Takes its lines out of `kept`."""
     code, fall_rate = profile.probe_code or 0, profile.known_fall_rate()
     rated_m = PROBES[code].rated_depth_m if code in PROBES else None
+    # Other programs know TSK's probes only by the names that they share with Sippican's.
+    name = XCTDS[code][0] if code in XCTDS else (probe_names.full_name(code) or "").removeprefix("TSK ")
     entries: dict[str, object] = {
-        "Probe Type": XCTDS[code][0] if code in XCTDS else probe_names.full_name(code),
+        "Probe Type": name,
         "Terminal Depth": rated_m and f"{rated_m} m",
         "Depth Equation": None,
     }
@@ -104,14 +110,14 @@ def _cells(values: Floats, least_decimals: int) -> list[str]:
     return [f"{value:.{decimals}f}" for value in known.tolist()]
 
 
-def _columns(profile: Profile) -> dict[str, list[str]]:
+def _columns(profile: Profile, further: Mapping[str, Floats]) -> dict[str, list[str]]:
     times = probe_names.sample_times_s(profile)
     columns = {
         "Time (sec)": (None if np.isnan(times).all() else times, 1),
         "Resistance (ohms)": (profile.resistance_ohm, 3),
         "Depth (m)": (profile.depth_m, 2),
         "Temperature (°C)": (profile.temperature_c, 2),
-        **{key.removeprefix(PREFIX): (v, 2) for key, v in profile.columns.items() if key.startswith(PREFIX)},
+        **{name: (values, 2) for name, values in further.items()},
         "Quality Flag (GTSPP)": (None if profile.flags is None else profile.flags.astype(float), 0),
     }
     return {name: _cells(values, least) for name, (values, least) in columns.items() if values is not None}

@@ -54,6 +54,7 @@ _FIXED_ATTRIBUTES: dict[str, dict[str, Any]] = {
         "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
     },
 }
+_FLAGS = re.compile("qc|flag|quality|qparm", re.I)
 _UNITS = {"depth": r"m|met(er|re)s?", "temperature": r"(°|deg(ree)?s?)?[ _.]*c(elsius)?"}
 
 # Turo does not publish these. 79 is the surface transient and 73 is doubtful.
@@ -73,6 +74,8 @@ def read(data: bytes, hints: Hints) -> Iterator[Profile]:
             for name, variable in dataset.variables.items()
             if name in _VARIABLES or (variable.dimensions == _GRID and variable.dtype in ("f4", "f8"))
         }
+        if unread := [name for name in dataset.variables if name not in wanted and _FLAGS.search(name)]:
+            hints.note(f"flags that are not read: {', '.join(unread)[:200]}")
         if sum(variable.size for variable in wanted.values()) > 16 * MAX_SAMPLES:
             raise DataError(f"too large for one profile, which holds at most {MAX_SAMPLES} samples")
         values = {name: datasets.values(variable, MAX_SAMPLES) for name, variable in wanted.items()}

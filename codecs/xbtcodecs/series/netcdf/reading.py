@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xbtcodecs.arrays import Floats
 from xbtcodecs.errors import DataError
-from xbtcodecs.netcdf import conventions
+from xbtcodecs.netcdf import conventions, quality
 from xbtcodecs.netcdf.conventions import is_numeric, read_values
 from xbtcodecs.profile import Flag
 from xbtcodecs.series.series import Kind, Series, Variable
@@ -123,15 +123,12 @@ class _Source:
         return None, None
 
     def _flags_of(self, variable: Any) -> Any:
-        """Flags on another scale, such as QARTOD's, stay a variable of their own."""
-        for name in _text(variable, "ancillary_variables").split():
-            flags = self._all.get(name)
-            if flags is None or flags.dimensions != variable.dimensions or not is_numeric(flags):
-                continue
-            meanings = _text(flags, "flag_meanings").lower().split()
-            is_ours = len(meanings) > 4 and "good" in meanings[2] and "bad" in meanings[4]
-            if is_ours and np.isin(np.nan_to_num(self._values(flags)), list(Flag)).all():
-                return flags
+        """Its flags, if each code has a meaning that we know. Others stay a variable of their own."""
+        for flags in quality.flag_variables(self._dataset, variable):
+            if flags.dimensions == variable.dimensions and is_numeric(flags):
+                codes, scale = self._values(flags), quality.scale_of(self._dataset, flags)
+                if scale and (np.isin(codes, list(scale)) | np.isnan(codes)).all():
+                    return flags
         return None
 
     def _levels(self, variable: Any) -> list[str]:
@@ -171,7 +168,12 @@ class _Source:
         except (KeyError, ValueError):
             depth_m = None
         flags = self._flags.get(stored.name)
-        flag_columns = None if flags is None else np.nan_to_num(self._columns(flags, number)[rows])
+        flag_columns = None
+        if flags is not None:
+            codes = self._columns(flags, number)[rows]
+            flag_columns = np.zeros(codes.shape)
+            for code, flag in quality.scale_of(self._dataset, flags).items():
+                flag_columns[codes == code] = flag
         for level, values in enumerate(self._columns(stored, number)[rows].T):
             ending, level_m = self._level(stored, level)
             yield Variable(

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from xbtlink.cli.problems import Problems
 from xbtlink.cli.profiles.inputs import Files, read_profiles, with_hints
-from xbtlink.cli.profiles.outputs import Attributes, Out, To, Tolerance, write_profiles
+from xbtlink.cli.profiles.outputs import Attributes, Out, Salinity, To, Tolerance, write_profiles
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
@@ -18,6 +18,7 @@ def convert(
     out: Out = None,
     tolerance: Tolerance = None,
     attribute: Attributes = None,
+    salinity: Salinity = None,
 ) -> None:
     """Convert profile files or messages to another format."""
     problems = Problems()
@@ -29,5 +30,6 @@ def convert(
         files,
         tolerance_c=tolerance,
         attributes=attribute,
+        salinity=salinity,
     )
     problems.exit_if_any()

@@ -8,7 +8,7 @@ import typer
 from xbtlink.cli.problems import Problems, report
 from xbtlink.cli.profiles.filters import with_filters
 from xbtlink.cli.profiles.inputs import archived_files, read_archived
-from xbtlink.cli.profiles.outputs import Attributes, Out, To, Tolerance, write_profiles
+from xbtlink.cli.profiles.outputs import Attributes, Out, Salinity, To, Tolerance, write_profiles
 from xbtlink.runtime.progress import track
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def export(
     ] = None,
     tolerance: Tolerance = None,
     attribute: Attributes = None,
+    salinity: Salinity = None,
 ) -> None:
     """Write an archive's profiles in time order."""
     from xbtcodecs.files.hints import Hints
@@ -37,7 +38,9 @@ def export(
         found = read_archived(archive, catalogue, track(entries, "Exporting"), problems)
         items = (item._replace(profile=hints.fill(item.profile)) for _, item in found)
         own = archived_files(archive, entries if out else ())
-        write_profiles(items, to, out, problems, own, tolerance_c=tolerance, attributes=attribute)
+        write_profiles(
+            items, to, out, problems, own, tolerance_c=tolerance, attributes=attribute, salinity=salinity
+        )
     if not entries:
         report(f"{archive}: no profile matches")
     problems.exit_if_any()

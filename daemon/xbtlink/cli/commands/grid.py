@@ -34,6 +34,10 @@ def pack(
     bare: Annotated[
         bool, typer.Option("--bare", help="Only the records of values: no names, axes or missing points.")
     ] = False,
+    standard: Annotated[
+        bool,
+        typer.Option("--standard", help="NMC's standard 16-bit records, not delta-packed. They are bare."),
+    ] = False,
 ) -> None:
     """Pack the fields of a netCDF file into delta-packed records."""
     from xbtcodecs.grids import netcdf, packed
@@ -42,7 +46,9 @@ def pack(
     problems = Problems()
     with problems.guard(file):
         fields, attributes, left_out = netcdf.read(read_bytes(file), variable or ())
-        data, summaries = packed.pack(fields, attributes, mode=mode, resolution=resolution, bare=bare)
+        data, summaries = packed.pack(
+            fields, attributes, mode=mode, resolution=resolution, bare=bare, standard=standard
+        )
         write_file(out, data)
         for field, summary in zip(fields, summaries, strict=True):
             records = counted(summary.records, "record")
@@ -56,7 +62,7 @@ def pack(
 
 
 def unpack(file: File, out: Out) -> None:
-    """Unpack delta-packed records into netCDF."""
+    """Unpack delta-packed or standard records into netCDF."""
     from xbtcodecs.grids import netcdf, unpacking
 
     Guard([file]).check(out)

@@ -3,10 +3,13 @@
 Commands import this for `--help`, so the codecs are imported only inside functions.
 """
 
+import dataclasses
+import functools
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import typer
 
@@ -14,7 +17,7 @@ from xbtcodecs.errors import DataError, MissingExtraError
 from xbtlink.cli import options as shared
 from xbtlink.cli.files import read_bytes
 from xbtlink.cli.options import Command, parse_latitude, parse_longitude, parse_time_option
-from xbtlink.cli.problems import Problems
+from xbtlink.cli.problems import Problems, report
 from xbtlink.runtime.errors import StoreError
 from xbtlink.runtime.progress import track
 
@@ -42,6 +45,8 @@ _HINTS = {
         parser=parse_time_option,
     ),
     "decade": _hint(int, "The decade of JJVV reports, such as 2020.", "YEAR", min=1900, max=2999),
+    "date_order": _hint(Literal["dmy", "mdy", "ymd"], "Of 03/09/19, in EDF files and tables.", "dmy|mdy|ymd"),
+    "zone": _hint(str, "Of a table's times: Europe/Oslo, +01:00. Default: UTC.", "ZONE"),
     "time": _hint(datetime, "The time of the drop: ISO 8601, UTC.", "TIME", parser=parse_time_option),
     "latitude": _hint(float, "Degrees north, or like 49:30.5S.", "DEGREES", parser=parse_latitude),
     "longitude": _hint(float, "Degrees east, or like 179:10W.", "DEGREES", parser=parse_longitude),
@@ -59,6 +64,7 @@ def with_hints(command: Command) -> Command:
         from xbtcodecs.files.hints import Hints
 
         given = {name: options.pop(name) for name in _HINTS}
+        given["zone"] = given["zone"] and shared.find_zone(given["zone"])
         command(hints=Hints(now=datetime.now(UTC), **given), **options)
 
     return shared.with_options(run, command, _HINTS, "hints")
@@ -74,9 +80,12 @@ def read_profiles(paths: Sequence[Path], hints: "Hints", problems: Problems) -> 
     """Every profile of every file, in order. What cannot be read is added to `problems`."""
     from xbtcodecs.files.formats import read_any
 
+    if len(paths) > 1:
+        hints = _with_one_date_order(paths, hints)
     for path in track(paths, "Reading"):
+        note = functools.cache(lambda words, path=path: report(f"{path}: {words}"))
         try:
-            items = read_any(read_bytes(path), hints)
+            items = read_any(read_bytes(path), dataclasses.replace(hints, note=note))
             item, number = next(items, DataError("the file holds no profile")), 1
             while True:
                 following = next(items, None)
@@ -90,6 +99,20 @@ def read_profiles(paths: Sequence[Path], hints: "Hints", problems: Problems) -> 
                 item, number = following, number + 1
         except (DataError, MissingExtraError, OSError) as error:
             problems.add(path, error)
+
+
+def _with_one_date_order(paths: Sequence[Path], hints: "Hints") -> "Hints":
+    """One EDF file of 14/09/19 shows that the 03/09/19 of another is in September."""
+    from xbtcodecs.files import edf
+    from xbtcodecs.notation import compressed, text
+
+    shown = set()
+    for path in paths:
+        with suppress(OSError):  # reported when it is read
+            if path.is_file():  # a pipe can be read only once
+                with path.open("rb") as file:
+                    shown |= edf.orders_shown(text.head(compressed.start(file.read(4096))))
+    return edf.settled(dataclasses.replace(hints, note=report), shown)
 
 
 def read_archived(

@@ -3,6 +3,7 @@
 No name comes from a file's content as it is.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -23,7 +24,8 @@ To = Annotated[
     typer.Option(
         "--to",
         metavar="FORMAT",
-        help="jsonl, netcdf, cf, ctd78, csiro, csv, table, sage, jjvv, bufr, edf or freefield.",
+        help="jsonl, netcdf, cf, ctd78, csiro, csv, table, tidy, sage, jjvv, bufr, edf, freefield, "
+        "asvp or svp.",
         show_default=False,
     ),
 ]
@@ -45,6 +47,12 @@ Tolerance = Annotated[
         "Default 0.16; 0.5 makes a climatological summary.",
     ),
 ]
+Salinity = Annotated[
+    float | None,
+    typer.Option(
+        metavar="PSU", help="For the sound speeds of asvp, svp and edf. Default: an XCTD's own, or 35."
+    ),
+]
 Attributes = Annotated[
     list[str] | None,
     typer.Option(
@@ -57,7 +65,8 @@ Attributes = Annotated[
 _OTHER_FILE_SUFFIXES = {".json", ".ndjson", ".dat", ".cdf", ".nc4", ".jjvv", ".csiro", ".sage"}
 
 # What forecasts are made from, or what keeps only points of the trace, so that a fault can no longer be seen.
-_NEED_CHECKING = {"bufr", "jjvv", "sage", "freefield"}
+_NEED_CHECKING = {"bufr", "jjvv", "sage", "freefield", "asvp", "svp"}
+_ONLY_POSSIBLE = {"bufr", "jjvv", "asvp", "svp"}
 
 
 def stem_for(item: Input) -> str:
@@ -78,8 +87,10 @@ def write_profiles(
     *,
     tolerance_c: float | None = None,
     attributes: Sequence[str] | None = None,
+    salinity: float | None = None,
 ) -> None:
     """A profile that the format cannot hold is added to `problems`, and the others are still written."""
+    from xbtcodecs.files import sound_speed
     from xbtcodecs.files.formats import FORMATS, find_writer
 
     write, entry = find_writer(to.lower()), FORMATS[to.lower()]
@@ -87,6 +98,11 @@ def write_profiles(
         raise OptionError(f"{entry.name} is not text: give --out, a folder or a {entry.suffix} file")
     if tolerance_c is not None and entry.thin is None:
         raise OptionError(f"--tolerance has no meaning for {entry.name}")
+    if salinity is not None:
+        if not entry.takes_salinity:
+            raise OptionError(f"--salinity has no meaning for {entry.name}")
+        sound_speed.check_salinity(salinity)
+    say_once = functools.cache(report)
     added = _parse_attributes(attributes or (), entry.name)
 
     def written() -> Iterator[tuple[Input, bytes]]:
@@ -100,7 +116,13 @@ def write_profiles(
                     item = item._replace(
                         profile=item.profile.replace(attributes={**item.profile.attributes, **added})
                     )
+                if salinity is not None:
+                    item = item._replace(profile=sound_speed.with_salinity(item.profile, salinity))
                 data = write(item.profile)
+                if entry.name in ("asvp", "svp"):
+                    say_once(f"sound speeds are for {sound_speed.salinity_of(item.profile)}")
+                if entry.name in _ONLY_POSSIBLE:
+                    _warn_of_impossible_values(item, entry.name)
                 if entry.name in _NEED_CHECKING:
                     _warn_of_unflagged_faults(given, entry.name)
             if data is not None:
@@ -113,6 +135,15 @@ def write_profiles(
         folder = Folder(out)
         for item, data in written():
             folder.add(stem_for(item), entry.suffix, data)
+
+
+def _warn_of_impossible_values(item: Input, format: str) -> None:
+    import numpy as np
+
+    from xbtcodecs.files import possible
+
+    if count := np.count_nonzero(item.profile.usable() & ~possible.samples(item.profile)):
+        report(f"{item.name}: samples that no sea could give are left out of the {format} file: {count}")
 
 
 def _warn_of_unflagged_faults(item: Input, format: str) -> None:
@@ -152,7 +183,9 @@ def _write_together(
     written: Callable[[], Iterator[tuple[Input, bytes]]], entry: "Format", out: Path, problems: Problems
 ) -> None:
     rest = written()
-    start = list(itertools.islice(rest, 1 if entry.is_text and not entry.write_many else 2))
+    start = list(
+        itertools.islice(rest, 1 if entry.is_text and not (entry.write_many or entry.holds_one) else 2)
+    )
     if not start and (problems.count or not entry.is_text):
         return  # an earlier result stays
     outputs = itertools.chain(start, rest)

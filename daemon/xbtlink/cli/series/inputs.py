@@ -7,10 +7,9 @@ import functools
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from datetime import datetime, timezone, tzinfo
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 import typer
 
@@ -24,7 +23,7 @@ from xbtlink.runtime.progress import track
 if TYPE_CHECKING:
     from xbtcodecs.series.series import Series
     from xbtcodecs.weather.stations import StationPosition
-    from xbtlink.weather.sources import Options, Piece
+    from xbtlink.weather.sources import OnHeadings, Options, Piece
 
 SeriesFiles = Annotated[
     list[Path],
@@ -137,22 +136,13 @@ def _make_options(given: dict[str, Any], problems: Problems) -> "Options":
         tables=TableOptions(
             columns=columns,
             date_order=given["date_order"],
-            zone=given["zone"] and _find_zone(given["zone"]),
+            zone=given["zone"] and shared.find_zone(given["zone"]),
             missing=given["missing"] or (),
         ),
         sensors=check(sensors, WeatherSettings),
         first_day=given["date"] and given["date"].date(),
         received=given["received"],
     )
-
-
-def _find_zone(name: str) -> tzinfo:
-    from xbtcodecs.notation.dates import parse_offset
-
-    try:
-        return ZoneInfo(name) if (offset := parse_offset(name)) is None else timezone(offset)
-    except (KeyError, ValueError, OSError):
-        raise OptionError(f"--zone {name}: expected a name such as Europe/Oslo, or +01:00") from None
 
 
 def _read_stations(path: Path, problems: Problems) -> "dict[str, StationPosition]":
@@ -172,13 +162,31 @@ def read_files(
     paths: Sequence[Path], options: "Options", problems: Problems
 ) -> Iterator[tuple[Path, "Piece"]]:
     """What cannot be read is added to `problems`. A note on a file is said once, and is no problem."""
+    from xbtcodecs.weather.naming import is_named
+
+    headings: list[str] = []
+    pieces = _read_each(paths, options, problems, headings.extend)
+    if not options.tables.columns:
+        return pieces
+    # A mistyped heading would store a column in the wrong unit, so all is read before any is stored.
+    held = list(pieces)
+    for column in options.tables.columns if held or headings else ():
+        if not any(is_named(heading, column) for heading in headings):
+            there = ", ".join(dict.fromkeys(headings))[:300] or "none"
+            raise OptionError(f"--column {column}: no input has that heading; the headings are {there}")
+    return iter(held)
+
+
+def _read_each(
+    paths: Sequence[Path], options: "Options", problems: Problems, on_headings: "OnHeadings"
+) -> Iterator[tuple[Path, "Piece"]]:
     from xbtlink.weather.sources import read_pieces
 
     for path in track(paths, "Reading"):
         note = functools.cache(lambda words, path=path: report(f"{path}: {words}"))
         try:
             with nullcontext(sys.stdin.buffer) if path == STANDARD_STREAM else path.open("rb") as file:
-                for piece in read_pieces(file, path, options, note):
+                for piece in read_pieces(file, path, options, note, on_headings):
                     if isinstance(piece, DataError):
                         problems.add(path, piece)
                     else:
