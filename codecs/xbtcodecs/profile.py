@@ -4,6 +4,7 @@ A profile is frozen, arrays included. Times are UTC, depths are metres downward 
 A missing sample is NaN and any other unknown is None: nothing is given a stand-in value.
 """
 
+import copy
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -59,6 +60,12 @@ class Quality:
     verdict: Verdict
     good_to_m: float | None = None
     findings: tuple[Finding, ...] = ()
+
+    @property
+    def doubt(self) -> Finding | None:
+        """The worst finding against the drop as a whole, such as against its time or its place."""
+        doubts = (one for one in self.findings if one.top_m is None and one.flag >= Flag.PROBABLY_BAD)
+        return max(doubts, key=lambda one: one.flag, default=None)
 
     def __str__(self) -> str:
         if self.verdict is Verdict.DROP_AGAIN:
@@ -133,7 +140,16 @@ class Profile:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed."""
-        return dataclasses.replace(self, **changes)
+        if not changes.keys() <= _LABELS:
+            return dataclasses.replace(self, **changes)
+        # The samples are frozen and were checked, so the copy can share them.
+        changed = copy.copy(self)
+        for name, value in changes.items():
+            changed._set(name, value)
+        if changes.get("flags") is not None:
+            changed._set("flags", _frozen("flags", changes["flags"], len(self)))
+        changed._set("sources", tuple(changed.sources))
+        return changed
 
     def select(self, which: NDArray[np.bool_] | NDArray[np.intp] | slice) -> Self:
         """A copy with only these samples."""
@@ -186,6 +202,8 @@ class Profile:
 
 
 _ARRAYS = ("depth_m", "temperature_c", "resistance_ohm", "elapsed_s", "flags")
+# What checking and filing add to a profile.
+_LABELS = {"flags", "call_sign", "quality", "gts", "test_probe", "sources"}
 _FLAG_VALUES = np.array(list(Flag))
 
 

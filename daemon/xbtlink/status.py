@@ -14,7 +14,7 @@ from xbtlink.runtime.settings import StationSettings
 from xbtlink.ship.store import outbox as aboard
 from xbtlink.ship.store.database import STATE_FILE, open_state
 from xbtlink.ship.store.journal import Journal
-from xbtlink.shore import fleet, saved_settings
+from xbtlink.shore import fleet, losses, saved_settings
 from xbtlink.shore.settings import ShoreSettings
 from xbtlink.shore.store.inbox import INBOX_FILE, Inbox
 from xbtlink.shore.store.ledger import LEDGER_FILE, Ledger, Publication
@@ -25,21 +25,23 @@ def gather(archive_dir: Path, state_dir: Path, settings: StationSettings | None 
     """Without `settings`, a shore's are those last used on the archive."""
     if not (archive_dir / CATALOGUE_FILE).is_file():
         raise StoreError(f"{archive_dir}: no archive is here; has the station ever run?")
-    role, counts = None, {}
+    role, counts, lost = None, {}, {}
     with Catalogue(archive_dir) as catalogue:
         if (state_dir / INBOX_FILE).is_file():
             role, counts = "shore", shore_summary(state_dir) | _publishing(state_dir)
             if not isinstance(settings, ShoreSettings):
                 settings = saved_settings.recall(archive_dir, checking=False)
-            with Inbox(state_dir) as inbox:
+            with Inbox(state_dir, create=False) as inbox:
                 vessels = fleet.Fleet(inbox, catalogue, settings).vessels(datetime.now(UTC))
+                lost = losses.find(inbox)
         else:
             vessels = [fleet.Vessel(one.ship, one.drops, one.last) for one in catalogue.ships()]
             if (state_dir / STATE_FILE).is_file():
                 role, counts = "ship", ship_summary(state_dir)
     running = is_held(state_dir)
     snapshot = read_snapshot(state_dir) or Snapshot({}, {})
-    alarms = fleet.own_alarms(snapshot.alarms) | fleet.silences(vessels)
+    noted = {code: one for code, one in fleet.own_alarms(snapshot.alarms).items() if code not in losses.CODES}
+    alarms = noted | lost | fleet.silences(vessels)
     return {
         "role": role,
         "running": running,
@@ -55,7 +57,7 @@ def gather(archive_dir: Path, state_dir: Path, settings: StationSettings | None 
 def _publishing(state_dir: Path) -> dict[str, int | str]:
     if not (state_dir / LEDGER_FILE).is_file():
         return {}
-    with Ledger(state_dir) as ledger:
+    with Ledger(state_dir, create=False) as ledger:
         counts = ledger.counts()
     return {"published": counts[Publication.PUBLISHED], "to_publish": counts[Publication.WAITING]}
 
@@ -104,6 +106,7 @@ def shore_summary(state_dir: Path) -> dict[str, int | str]:
             "deliveries": states.total(),
             "not_yet_read": inbox.count_unread(),
             "duplicates": states[State.DUPLICATE],
+            "superseded": states[State.SUPERSEDED],
             "heartbeats": states[State.HEARTBEAT],
             "empty_sessions": states[State.EMPTY],
             "failed_sessions": states[State.FAILED],

@@ -32,6 +32,14 @@ def message(number=0, points=30, format="C2", **changes):
     ).data
 
 
+@cache
+def version(samples=1250, format="C3", seed=0, **changes):
+    """One drop, as far as it had been recorded. 500 samples reach 329 m, and all of them 801 m."""
+    return pack(
+        make_profile(seed=seed, **changes).select(slice(samples)), format, method="douglas-peucker"
+    ).data
+
+
 def mails(payloads, momsn=1, imei=IMEI, time=SENT):
     return [
         gateway_mail(imei, (momsn + step) % 65536, payload, time + timedelta(seconds=20 * step))

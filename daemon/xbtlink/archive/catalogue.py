@@ -3,6 +3,7 @@
 So `export` loses nothing, whichever formats the archive's files are kept in.
 """
 
+import hashlib
 import json
 import sqlite3
 import zlib
@@ -16,40 +17,14 @@ from xbtcodecs.errors import DataError
 from xbtcodecs.files import jsonl
 from xbtcodecs.profile import Profile
 from xbtlink.archive.naming import profile_id, ship_name
+from xbtlink.archive.schema import MIGRATIONS, facts_of
 from xbtlink.archive.selection import EVERYTHING, Selection
+from xbtlink.archive.versions import Versions
 from xbtlink.runtime.closing import Closing
 from xbtlink.runtime.database import Database
 from xbtlink.runtime.errors import StoreError
 
 CATALOGUE_FILE = "catalogue.db"
-
-MIGRATIONS = (
-    """
-    CREATE TABLE profile (
-        id TEXT PRIMARY KEY,
-        key TEXT NOT NULL,
-        ship TEXT NOT NULL,
-        ship_name TEXT,
-        sender TEXT,
-        time REAL,
-        latitude REAL,
-        longitude REAL,
-        samples INTEGER NOT NULL,
-        max_depth_m REAL,
-        verdict TEXT,
-        good_to_m REAL,
-        partial INTEGER NOT NULL,
-        files TEXT NOT NULL
-    );
-    CREATE INDEX profile_by_time ON profile (time, id);
-    CREATE INDEX profile_by_ship ON profile (ship, time, id);
-    CREATE TABLE content (
-        id TEXT PRIMARY KEY REFERENCES profile ON DELETE CASCADE,
-        jsonl BLOB NOT NULL,
-        message BLOB
-    );
-    """,
-)
 
 
 @dataclass(frozen=True)
@@ -78,6 +53,9 @@ class CatalogueEntry:
     good_to_m: float | None
     partial: bool
     files: dict[str, str]  # format -> path within the archive
+    probe_code: int | None = None
+    gts: bool | None = None
+    doubt: str | None = None  # of the drop as a whole, in a sentence
 
 
 @dataclass(frozen=True)
@@ -88,16 +66,30 @@ class ShipSummary:
 
 
 class Catalogue(Closing):
+    """Without `create` it only reads."""
+
     def __init__(self, directory: Path, *, create: bool = False, patient: bool = False) -> None:
         if not create and not (directory / CATALOGUE_FILE).is_file():
             raise StoreError(f"{directory}: not an xbtlink archive: it has no {CATALOGUE_FILE}")
-        self.database = Database(directory / CATALOGUE_FILE, MIGRATIONS, create=create, patient=patient)
+        self.database = Database(
+            directory / CATALOGUE_FILE,
+            MIGRATIONS,
+            read_only=not create,
+            patient=patient,
+            functions=[facts_of],
+        )
+        self.versions = Versions(self.database)
 
     def close(self) -> None:
         self.database.close()
 
-    def is_sound(self) -> bool:
-        return bool(self.database.query("PRAGMA quick_check(1)")[0][0] == "ok")
+    def revision(self) -> int:
+        """It changes whenever another connection has stored something."""
+        return int(self.database.value("PRAGMA data_version"))
+
+    def digests(self) -> dict[str, str]:
+        """For each key, a text that changes whenever its profile does."""
+        return {row["key"]: row["digest"] for row in self.database.query("SELECT key, digest FROM profile")}
 
     def count(self, selection: Selection = EVERYTHING) -> int:
         where, values = selection.where()
@@ -154,14 +146,18 @@ class Catalogue(Closing):
 
     def record(self, archived: Sequence[tuple[Item, dict[str, str]]]) -> list[CatalogueEntry]:
         """Enter items whose files are on disk, all in one commit."""
-        rows = [_row(item, files) for item, files in archived]
+        rows = []
         with self.database.transaction() as connection:
-            for row, (item, _) in zip(rows, archived, strict=True):
+            for item, files in archived:
+                content = jsonl.write(item.profile)
+                rows.append(row := _row(item, files) | {"digest": hashlib.sha256(content).hexdigest()[:16]})
                 connection.execute(
                     f"REPLACE INTO profile VALUES ({','.join(':' + name for name in row)})", row
                 )
-                content = (row["id"], zlib.compress(jsonl.write(item.profile), 1), item.message)
-                connection.execute("REPLACE INTO content VALUES (?, ?, ?)", content)
+                connection.execute(
+                    "REPLACE INTO content VALUES (?, ?, ?)",
+                    (row["id"], zlib.compress(content, 1), item.message),
+                )
         return [_entry(row) for row in rows]
 
     def forget(self, entry_id: str) -> None:
@@ -185,6 +181,7 @@ class Catalogue(Closing):
 def _row(item: Item, files: dict[str, str]) -> dict[str, Any]:
     """In the order of the table's columns."""
     profile = item.profile
+    doubt = profile.quality and profile.quality.doubt
     return {
         "id": profile_id(item.key),
         "key": item.key,
@@ -200,10 +197,14 @@ def _row(item: Item, files: dict[str, str]) -> dict[str, Any]:
         "good_to_m": profile.quality and profile.quality.good_to_m,
         "partial": profile.partial,
         "files": json.dumps(files),
+        "probe_code": profile.probe_code,
+        "gts": profile.gts,
+        "doubt": doubt and doubt.message.encode(errors="replace").decode(),
     }
 
 
 def _entry(row: sqlite3.Row | dict[str, Any]) -> CatalogueEntry:
     fields = {name: row[name] for name in CatalogueEntry.__dataclass_fields__}
     fields["time"] = None if row["time"] is None else datetime.fromtimestamp(row["time"], UTC)
+    fields["gts"] = None if row["gts"] is None else bool(row["gts"])
     return CatalogueEntry(**fields | {"partial": bool(row["partial"]), "files": json.loads(row["files"])})

@@ -1,7 +1,7 @@
-"""Telling that two files hold one drop.
+"""Telling that two files or messages hold one drop.
 
-A maker's software saves a drop in several formats, and saves it again when the operator adds a remark. Names
-and bytes differ, so a drop is known by its time and its trace.
+A maker's software saves a drop in several formats, and a ship sends it again when its recording has grown.
+Names and bytes differ, so a drop is known by its time and its trace.
 """
 
 from datetime import timedelta
@@ -11,14 +11,19 @@ import numpy as np
 from xbtcodecs.arrays import Floats
 from xbtcodecs.profile import Profile
 from xbtlink.archive.catalogue import Catalogue
+from xbtlink.archive.naming import short_number
 from xbtlink.archive.selection import Selection
 
 SAME_LAUNCH = timedelta(seconds=60)  # some formats have no seconds
 RECENT_DROPS = 10  # those that a file with no date is compared with
-# The share of samples that must agree, and how closely: rounding alone, or rounding and thinning.
-WHOLE = (0.95, 0.011)
-THINNED = (0.5, 0.2)
 MUCH_DEEPER = 1.1
+_ROUNDING_C = 0.011
+WHOLE = (0.95, _ROUNDING_C)  # the share of samples that must agree, and how closely
+_THINNED_SHARE = 0.8
+_LEVELS = 100
+_FEW_POINTS, _FEW_POINTS_C = 5, 0.1  # too few to tell how roughly they were chosen
+_MOST_THINNING_C = 0.5
+_FLAT_C = 0.5  # every test probe gives the same trace
 _SHARED = (
     *("time", "latitude", "longitude", "call_sign", "ship_name", "voyage", "line", "drop_number"),
     *("probe_code", "probe_serial", "recorder_code", "water_depth_m", "surface"),
@@ -33,7 +38,10 @@ def find(profile: Profile, catalogue: Catalogue) -> tuple[str, Profile] | None:
     else:
         dated = catalogue.entries(newest_first=True, limit=RECENT_DROPS)
     for entry in (*dated, *undated):
-        if _agree(profile, other := catalogue.load(entry.id)):
+        other = catalogue.load(entry.id)
+        # A few points could be any drop's, so they count only beside a time.
+        comparable = (profile.time and other.time) or not (profile.thinned or other.thinned)
+        if comparable and same_trace(profile, other):
             return entry.key, other
     return None
 
@@ -56,15 +64,80 @@ def _merit(profile: Profile) -> tuple[bool, int, bool, int]:
     return not profile.thinned, len(profile), profile.time is not None, len(profile.attributes)
 
 
-def _agree(one: Profile, other: Profile) -> bool:
-    few, many = sorted((each.select(np.isfinite(each.temperature_c)) for each in (one, other)), key=len)
-    thinned = few.thinned or many.thinned
-    if not len(few) or (thinned and not (few.time and many.time)):
+def same_drop(one: Profile, other: Profile) -> bool:
+    """For two profiles of one ship. Their positions may differ, since a wrong one can be put right."""
+    if one.time is None or other.time is None:
         return False
-    if not thinned and _share_within(few.temperature_c - many.temperature_c[: len(few)], *WHOLE):
-        return True  # sample by sample, since formats round depths differently
-    line_c = np.interp(few.depth_m, many.depth_m, many.temperature_c)
-    return _share_within(few.temperature_c - line_c, *(THINNED if thinned else WHOLE))
+    if abs(one.time - other.time) < SAME_LAUNCH:
+        return same_trace(one, other)
+    return _is_redated(one, other)
+
+
+def same_trace(one: Profile, other: Profile) -> bool:
+    """Whether they agree as far as both go, within what rounding and thinning explain."""
+    few, many = sorted((each.select(np.isfinite(each.temperature_c)) for each in (one, other)), key=len)
+    if not len(few):
+        return False
+    if not (few.thinned or many.thinned or few.error_bound_c or many.error_bound_c):
+        # Sample by sample first, since formats round depths differently.
+        line_c = np.interp(few.depth_m, many.depth_m, many.temperature_c)
+        return any(
+            _share_within(few.temperature_c - theirs_c, *WHOLE)
+            for theirs_c in (many.temperature_c[: len(few)], line_c)
+        )
+    cut_alike = few.thinned and many.thinned and np.array_equal(few.depth_m, many.depth_m)
+    if cut_alike and len(few) >= _FEW_POINTS and _is_rounded(few) == _is_rounded(many):
+        return _same_points(few, many)  # as one trace would have given
+    return _lines_agree(few, many)
+
+
+def _is_redated(one: Profile, other: Profile) -> bool:
+    """A ship that corrects a drop's time sends the same points, and does not stand by the old time."""
+    return (
+        short_number(one) == short_number(other) != 0
+        and (one.gts is False or other.gts is False)
+        and len(one) == len(other) > 2
+        and _same_points(one, other)
+        and float(np.nanmax(one.temperature_c) - np.nanmin(one.temperature_c)) > _FLAT_C
+    )
+
+
+def _same_points(one: Profile, other: Profile) -> bool:
+    return np.array_equal(one.depth_m, other.depth_m) and np.allclose(
+        one.temperature_c, other.temperature_c, rtol=0, atol=_ROUNDING_C, equal_nan=True
+    )
+
+
+def _lines_agree(one: Profile, other: Profile) -> bool:
+    # A thinned profile leaves out what was flagged, so the other's flagged samples cannot count against it.
+    one, other = (each.select(usable) if (usable := each.usable()).any() else each for each in (one, other))
+    top_m, bottom_m = max(one.depth_m[0], other.depth_m[0]), min(one.depth_m[-1], other.depth_m[-1])
+    if top_m > bottom_m:
+        return False
+    levels_m = np.linspace(top_m, bottom_m, _LEVELS)
+    one_c, other_c = (np.interp(levels_m, each.depth_m, each.temperature_c) for each in (one, other))
+    limit_c = _ROUNDING_C + _thinning_c(one) + _thinning_c(other)
+    # Two probes in the same water can be very alike, so drops with different numbers must agree better.
+    renumbered = 0 != short_number(one) != short_number(other) != 0
+    return _share_within(one_c - other_c, _THINNED_SHARE, limit_c / 2 if renumbered else limit_c)
+
+
+def _thinning_c(profile: Profile) -> float:
+    """About how far its line may be from the whole trace: a point that bends it less would not be kept."""
+    if not profile.thinned:
+        return profile.error_bound_c or 0
+    depth_m, temperature_c = profile.depth_m, profile.temperature_c
+    if len(profile) < _FEW_POINTS:
+        return _FEW_POINTS_C
+    along = (depth_m[1:-1] - depth_m[:-2]) / np.maximum(depth_m[2:] - depth_m[:-2], 1e-6)
+    chords_c = temperature_c[:-2] + along * (temperature_c[2:] - temperature_c[:-2])
+    bend_c = float(np.median(np.abs(temperature_c[1:-1] - chords_c)))
+    return max(min(bend_c, _MOST_THINNING_C), 0.05 if _is_rounded(profile) else _ROUNDING_C)
+
+
+def _is_rounded(profile: Profile) -> bool:
+    """To tenths of a degree, as in a BATHY report."""
+    return bool(np.abs(profile.temperature_c - profile.temperature_c.round(1)).max() < 1e-6)
 
 
 def _share_within(differences_c: Floats, share: float, limit_c: float) -> bool:

@@ -19,6 +19,11 @@ def profile_id(key: str) -> str:
     return hashlib.sha256(key.encode()).hexdigest()[:16]
 
 
+def short_number(profile: Profile) -> int:
+    """The drop number as every message can carry it. 0 also stands for none."""
+    return (profile.drop_number or 0) % 256
+
+
 def ship_name(profile: Profile, sender: str | None = None) -> str:
     """The ship's folder: its call sign or, when the profile has none, the IMEI or platform that sent it."""
     return safe_name((profile.call_sign or sender or "").upper())

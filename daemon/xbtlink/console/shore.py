@@ -24,7 +24,7 @@ from xbtlink.runtime.station import Station
 from xbtlink.runtime.wording import counted, hex_dump
 from xbtlink.shore import fleet
 from xbtlink.shore.fleet import Fleet, Vessel
-from xbtlink.shore.publish.publisher import folder_of
+from xbtlink.shore.publish.files import RECORD_NAME, folder_of
 from xbtlink.shore.settings import PUBLISHED_FOLDER, ShoreSettings
 from xbtlink.shore.store.inbox import Inbox
 from xbtlink.shore.store.ledger import Ledger
@@ -178,10 +178,12 @@ class ShoreSite(Site):
 
     def _published(self, ask: Ask) -> web.Response:
         name, publish = f"{ask.parts['year']}/{ask.parts['file']}", self._settings.publish
-        if publish and self._ledger and self._ledger.has_file(name):
+        standing, is_record = self._ledger and self._ledger.of_file(name), name == RECORD_NAME
+        if publish and (is_record or (standing and standing.is_offered)):
             path = folder_of(publish, self._settings.archive.directory) / name
             if path.is_file() and not path.is_symlink():
-                return as_file(path.read_bytes(), path.name, wis2.MEDIA_TYPE)
+                media_type = wis2.RECORD_MEDIA_TYPE if is_record else wis2.MEDIA_TYPE
+                return as_file(path.read_bytes(), path.name, media_type)
         raise Refusal(404, "No such file has been published.")
 
 

@@ -33,12 +33,17 @@ class AlarmCode(StrEnum):
     # Ashore
     BUFR = "bufr"
     DIRECTIP = "directip"
+    DISCOVERY = "discovery"
+    FILING = "filing"
     FLEET = "fleet"
     FOLDER = "folder"
     IMAP = "imap"
     INBOX = "inbox"
     PIPELINE = "pipeline"
+    QUARANTINE = "quarantine"
+    SESSION_LOST = "session_lost"
     SILENT = "silent"
+    UNREAD_MAIL = "unread_mail"
     WIS2 = "wis2"
 
     def numbered(self, number: int) -> Instance:

@@ -3,7 +3,7 @@
 aiomqtt is imported on connecting, since a ship with no broker should not pay for it. Its private parts are
 used here and nowhere else, to cure five habits: it acknowledges a message before the caller has stored it; it
 connects on a thread that holds up the program's exit; it leaves the socket open after a fault; it takes
-a message of any size into memory; and it does not say when the broker threw a published message away.
+a message of any size into memory; and it does not say when the broker threw away a message or a session.
 """
 
 import asyncio
@@ -12,6 +12,7 @@ import ssl
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING, Any, Literal, Self
+from weakref import WeakSet
 
 from pydantic import Field, model_validator
 
@@ -29,6 +30,11 @@ _GOODBYE_WITHIN_S = 1
 _REFUSALS = {133, 134, 135, 138, 140}  # of the identifier, the password or the client itself
 
 _silent = logging.Logger("mqtt", logging.CRITICAL + 1)  # every fault is raised, so none need be printed
+_resumed: "WeakSet[Client]" = WeakSet()
+
+
+class NotKeptError(DeviceError):
+    """The broker has said that it threw a published message away."""
 
 
 class MqttSettings(Section):
@@ -99,6 +105,11 @@ async def connect(
         await _close(client)
 
 
+def has_session(client: "Client") -> bool:
+    """Whether the broker still had this client's subscriptions, and with them what it had queued."""
+    return client in _resumed
+
+
 def acknowledge(client: "Client", message: "Message") -> None:
     client._client.ack(message.mid, message.qos)
 
@@ -119,7 +130,7 @@ async def publish(client: "Client", topic: str, payload: bytes) -> None:
     finally:
         paho.on_publish = on_publish
     if reasons[-1].value:
-        raise DeviceError(
+        raise NotKeptError(
             f"the broker did not keep the message: {reasons[-1]}",
             advice=f"Check that something subscribes to {topic}, and that this user may publish to it.",
         )
@@ -139,14 +150,20 @@ async def while_connected(client: "Client", work: Awaitable[None]) -> None:
 
 async def _open(client: "Client", settings: MqttSettings) -> None:
     paho, answered = client._client, asyncio.Event()
-    on_socket_close = paho.on_socket_close
+    on_socket_close, on_connect = paho.on_socket_close, paho.on_connect
 
     def closed(*arguments: Any) -> None:
         assert on_socket_close is not None
         on_socket_close(*arguments)
         answered.set()
 
-    paho.on_socket_close = closed
+    def connected(*arguments: Any) -> None:
+        assert on_connect is not None
+        if arguments[2].session_present:
+            _resumed.add(client)
+        on_connect(*arguments)
+
+    paho.on_socket_close, paho.on_connect = closed, connected
     client._connected.add_done_callback(lambda _: answered.set())
     try:
         async with asyncio.timeout(client.timeout):

@@ -49,19 +49,17 @@ class Batch(Closing):
         self._held_bytes += len(raw.data)
         if len(self._held) >= BATCH_RAWS or self._held_bytes >= BATCH_BYTES:
             self._store()
-            if self._pipeline:
-                self.drain(now)
 
     def settle(self, now: datetime) -> None:
         """Store and work through all that has been added."""
-        self._store()
-        self.drain(now)
+        for _ in self.steps(now):
+            pass
 
     def finish(self, now: datetime, *, sent_before: datetime | None = None) -> None:
         """No more is coming, so stop doubting joins, and file as partial what was sent before that time."""
         self.settle(now)
         self.inbox.messages.stop_waiting(sent_before, live_too=not self.beside_daemon)
-        self.drain(now)
+        self.settle(now)
 
     def finish_overdue(self, now: datetime) -> None:
         """Old files bring their own time: a message has waited as long as the deliveries after it show."""
@@ -69,20 +67,17 @@ class Batch(Closing):
         wait = timedelta(hours=self._settings.partial_after_h)
         self.finish(now, sent_before=self.inbox.outcomes.last_sent(now) - wait)
 
-    def drain(self, now: datetime) -> None:
-        for _ in self.steps(now):
-            pass
-
     def steps_left(self) -> int:
-        """About how many `steps` there will be."""
-        return math.ceil(self.inbox.count_unread() / BATCH_RAWS)
+        """About how many `steps` there will be: each delivery is read, and then filed."""
+        return 2 * math.ceil((self.inbox.count_unread() + len(self._held)) / BATCH_RAWS)
 
     def steps(self, now: datetime) -> Iterator[None]:
-        """`drain`, for a caller that shows progress."""
+        """`settle`, for a caller that shows progress."""
+        self._store()
         backlog, since_s = None, time.monotonic()
         while self.inbox.has_work(now):
             if pipeline := self._pipeline or self._take_over():
-                pipeline.step(now)
+                pipeline.step(now, BATCH_RAWS)
                 yield
                 continue
             if (left := (self.inbox.count_unread(), self.inbox.messages.count_unfiled())) != backlog:

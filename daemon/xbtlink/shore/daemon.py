@@ -12,7 +12,7 @@ from xbtlink.archive.archive import Archive
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.station import Station
 from xbtlink.runtime.supervision import Stage
-from xbtlink.shore import saved_settings
+from xbtlink.shore import losses, saved_settings
 from xbtlink.shore import settings as tables
 from xbtlink.shore.fleet import Fleet
 from xbtlink.shore.pipeline import Pipeline
@@ -58,7 +58,7 @@ class Shore:
         more = True
         while more:
             filed, more = await self._station.work(self._step)
-            if any(entry.partial for entry in filed.entries):
+            if any(entry.partial and entry.key in filed.new_keys for entry in filed.entries):
                 # Nothing arrived to cause it, so only this tells a replay that the wait ran out.
                 self._station.capture.record("timer", "in", b"")
 
@@ -75,7 +75,8 @@ class Shore:
         for entry in filed.entries:
             time, file = entry.time and format_time(entry.time), next(iter(entry.files.values()))
             about = {"points": entry.samples, "partial": entry.partial, "verdict": entry.verdict}
-            log.info("archived", ship=entry.ship, time=time, **about, file=file)
+            event = "archived" if entry.key in filed.new_keys else "checked again"
+            log.info(event, ship=entry.ship, time=time, **about, file=file)
         for one in self.inbox.outcomes.of(filed.quarantined[:_MOST_LOGGED]):
             log.warning("quarantined", id=one.id, route=one.route, name=one.name, reason=one.reason)
         if len(filed.quarantined) > _MOST_LOGGED:
@@ -90,8 +91,10 @@ def open_shore(station: Station, settings: ShoreSettings) -> Iterator[Shore]:
         shore = Shore(station, settings, inbox, archive)
         with ExitStack() as stack:
             # A connection of its own, so that reading years of deliveries does not hold up a receiver.
-            fleet = Fleet(stack.enter_context(Inbox(station.state_dir)), archive.catalogue, settings)
+            reader = stack.enter_context(Inbox(station.state_dir))
+            fleet = Fleet(reader, archive.catalogue, settings)
             shore.stages.append(Stage(AlarmCode.FLEET, partial(fleet.watch, station)))
+            shore.stages.append(Stage(AlarmCode.FLEET.numbered(2), partial(losses.watch, station, reader)))
             if settings.publish:
                 shore.stages += stack.enter_context(open_publisher(station, settings.publish)).stages
             yield shore

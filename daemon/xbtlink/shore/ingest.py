@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
+from xbtlink.runtime.progress import track
 from xbtlink.runtime.wording import counted
 from xbtlink.shore.batch import Batch
 from xbtlink.shore.receive.files import read_file
@@ -25,6 +26,7 @@ class Account:
         counts = {
             "read before": self.known,
             "duplicate": self.states[State.DUPLICATE],
+            "superseded": self.states[State.SUPERSEDED],
             "waiting for other parts": self.states[State.WAITING],
             "heartbeat": self.states[State.HEARTBEAT],
             "empty": self.states[State.EMPTY],
@@ -57,10 +59,14 @@ def ingest(
                     complain(raw.filename or file, raw)
                 else:
                     batch.add(raw, now)
+        for _ in track(batch.steps(now), "Archiving", batch.steps_left()):
+            pass
         if partial:
             batch.finish(now, sent_before=datetime.max.replace(tzinfo=UTC))
         else:
             batch.finish_overdue(now)
+        for cause in sorted({one.reason or "" for one in batch.inbox.messages.postponed()}):
+            complain("not archived", cause)
         return _take_account(batch, complain)
 
 

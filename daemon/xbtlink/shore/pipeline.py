@@ -1,9 +1,10 @@
 """From the inbox to the archive. The daemon, `ingest`, `replay` and `rebuild` all run this and nothing else.
 
-Each step is one commit, and a step that was interrupted is simply run again.
+A step that was interrupted is simply run again.
 """
 
-from datetime import UTC, datetime
+from collections.abc import Iterator
+from datetime import datetime
 
 from xbtlink.archive.archive import Archive
 from xbtlink.shore import saved_settings
@@ -12,9 +13,7 @@ from xbtlink.shore.reassemble import classify
 from xbtlink.shore.reassemble.join import Joiner
 from xbtlink.shore.settings import ShoreSettings
 from xbtlink.shore.store.inbox import BATCH_BYTES, BATCH_RAWS, Inbox
-from xbtlink.shore.store.rows import StoredRaw
-
-_NEVER_LATE = datetime.fromtimestamp(0, UTC)
+from xbtlink.shore.store.rows import Piece, StoredRaw
 
 
 class Pipeline:
@@ -33,11 +32,12 @@ class Pipeline:
             saved_settings.remember(self._inbox, self._settings)
             self._remembered = True
         quarantined = self._reassemble()
-        if any(self._inbox.raws(unread_only=True, limit=1)):
-            now = _NEVER_LATE  # what a message waits for may be in the backlog
+        if self._inbox.has_unread():  # a message's end, a fuller version or a neighbour may be in the backlog
+            return Filed(quarantined=quarantined)
         filed = self._processor.file_due(now, most_filed)
-        strays = self._inbox.deliveries.quarantine_strays(now.timestamp() - self._partial_after_s)
-        return Filed(filed.entries, quarantined + filed.quarantined + strays)
+        filed.quarantined += quarantined
+        filed.quarantined += self._inbox.deliveries.quarantine_strays(now.timestamp() - self._partial_after_s)
+        return filed
 
     def _reassemble(self) -> list[int]:
         """Give the deliveries that went to quarantine."""
@@ -45,11 +45,16 @@ class Pipeline:
             return []
         # Parsing is done outside the transaction, so that receivers can go on storing.
         labelled = [(raw, classify.label_all(raw, self._settings)) for raw in raws]
-        with self._inbox.transaction():
-            pieces = [piece for raw, found in labelled for piece in self._inbox.deliveries.add(raw, found)]
-            Joiner(self._inbox, self._partial_after_s).join(pieces)
+        pieces: list[Piece] = []
+
+        def steps() -> Iterator[None]:
+            for raw, found in labelled:
+                yield from map(pieces.append, self._inbox.deliveries.add(raw, found))
+            yield from Joiner(self._inbox, self._partial_after_s).join(pieces)
             self._inbox.mark_read(raws)
-            return self._inbox.deliveries.quarantined_among(pieces)
+
+        self._inbox.in_turns(steps())
+        return self._inbox.deliveries.quarantined_among(pieces)
 
     def _next_raws(self) -> list[StoredRaw]:
         batch, size_bytes = [], 0

@@ -1,37 +1,37 @@
 """The last stage: a message that is due is unpacked, checked and archived.
 
-A message is marked as filed only after the archive has it, under a key that was stored beforehand. So a crash
-in between files it again in the same place.
+A message is marked as filed only after the archive has it as a version of its drop. So a crash in between
+files it again in the same place.
 """
 
+import errno
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 import structlog
 
 from xbtcodecs.errors import DataError
-from xbtcodecs.messages.packing import unpack
-from xbtcodecs.profile import Profile
 from xbtcodecs.times import format_time
 from xbtlink.archive.archive import Archive
-from xbtlink.archive.catalogue import CatalogueEntry, Item
-from xbtlink.archive.naming import ship_name
-from xbtlink.archive.previous import previous_drop
-from xbtlink.qc import assess, fit_for_gts, is_test_probe
+from xbtlink.archive.catalogue import CatalogueEntry
+from xbtlink.archive.superseding import Changes, put_version
+from xbtlink.archive.versions import Standing, Version
+from xbtlink.shore import neighbours
 from xbtlink.shore.settings import ShoreSettings
 from xbtlink.shore.store.inbox import Inbox
-from xbtlink.shore.store.rows import Message, Outcome, State, storable
+from xbtlink.shore.store.rows import Filing, Message, Outcome, State, storable
 
 log = structlog.get_logger()
 
-Arrived = tuple[Item, datetime]
+_TRY_AGAIN_AFTER = timedelta(minutes=1)
 
 
 @dataclass
 class Filed:
     entries: list[CatalogueEntry] = field(default_factory=list)
     quarantined: list[int] = field(default_factory=list)  # deliveries
+    new_keys: set[str] = field(default_factory=set)  # the other entries are neighbours, checked again
 
 
 @dataclass(eq=False)
@@ -41,69 +41,97 @@ class Processor:
     _settings: ShoreSettings
 
     def file_due(self, now: datetime, most: int) -> Filed:
-        if not (keys := self._inbox.messages.due_keys(now, most)):
-            return Filed()
-        decided: list[Message] = []
-        chosen = (self._choose(key, now, decided) for key in keys)
-        items = self._check([one for one in chosen if one])
-        entries = self._archive.put_many(items) if items else []
-        self._inbox.messages.mark_filed(decided)
-        return Filed(entries, [one.id for one in decided if one.state is State.QUARANTINED])
+        filed, keys = Filed(), self._inbox.messages.due_keys(now, most)
+        if keys and self._try_to_file(keys, now, filed):
+            # One at a time, so that a folder which cannot be written holds up only its own drops.
+            for key in keys:
+                if error := self._try_to_file([key], now, filed):
+                    cause = storable(
+                        f"{error.filename2 or error.filename or 'the archive'}: {error.strerror}"
+                    )
+                    self._inbox.messages.postpone(key, now, now + _TRY_AGAIN_AFTER, cause)
+        return filed
 
-    def _choose(self, key: str, now: datetime, decided: list[Message]) -> Arrived | None:
-        """Of the copies of one message, the archive keeps the best. Give it, unless it is there already."""
-        chosen, kept = None, False
+    def _try_to_file(self, keys: Sequence[str], now: datetime, filed: Filed) -> OSError | None:
+        try:
+            self._file(keys, now, filed)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):  # a full disk is every ship's
+                raise
+            return error
+        return None
+
+    def _file(self, keys: Sequence[str], now: datetime, filed: Filed) -> None:
+        catalogue, changes = self._archive.catalogue, Changes()
+        decided: list[Message] = []
+        with catalogue.database.transaction():
+            for key in keys:
+                self._choose(key, now, decided, changes)
+            items = neighbours.judge(catalogue, changes, self._settings.qc)
+            entries = self._archive.put_many(items) if items else []
+            for key in changes.to_remove:
+                self._archive.remove(key)
+        self._inbox.messages.mark_filed(
+            decided, map(_filing, catalogue.versions.standings(changes.regrouped))
+        )
+        filed.entries += entries
+        filed.quarantined += [one.id for one in decided if one.state is State.QUARANTINED]
+        filed.new_keys |= changes.to_write.keys()
+
+    def _choose(self, key: str, now: datetime, decided: list[Message], changes: Changes) -> None:
+        """Of the copies of one message, the archive keeps the best."""
+        versions, kept = self._archive.catalogue.versions, False
         for message in sorted(self._inbox.messages.candidates(key, now), key=_merit, reverse=True):
             state, reason = State.ARCHIVED, None
             if kept or message.is_withdrawn:
                 state = State.DUPLICATE
             elif message.due is not None or message.state is not State.ARCHIVED:
                 try:
-                    item = Item(key, self._unpack(message), message.data, message.sender or None)
-                    chosen = item, message.arrival
+                    version = self._unpack(message)
                 except DataError as error:
                     state, reason = State.QUARANTINED, storable(str(error))
+                    if message.missing and self._inbox.messages.has_whole(message.data):
+                        state, reason = State.DUPLICATE, None
+                else:
+                    put_version(versions, key, version, changes)
             kept |= state is State.ARCHIVED
             decided.append(message._replace(state=state, reason=reason))
         if not kept:
-            self._archive.remove(key)
-        return chosen
+            put_version(versions, key, None, changes)
 
-    def _unpack(self, message: Message) -> Profile:
+    def _unpack(self, message: Message) -> Version:
+        parts = self._inbox.outcomes.parts_of(message.id)
+        version = Version(
+            key=message.key,
+            message=message.data,
+            cut=message.missing is not None,
+            arrival=message.arrival,
+            # A broker hands on a ship's messages at once, or at least in the order of sending.
+            dated=message.time is not None or any(part.route == "mqtt" for part in parts),
+            sender=message.sender or None,
+            call_sign=self._settings.call_signs.get(message.sender),
+            sources=tuple(map(_source, parts)),
+        )
         try:
-            profile = unpack(message.data, message.arrival, cut=message.missing is not None)
+            version.profile.time_and_place("a message")
         except DataError as error:
             raise DataError("; ".join(filter(None, (message.missing, str(error))))) from error
         except Exception as error:
             log.exception("decoder failed", message=message.id)
             raise DataError(f"a fault in xbtlink, which should be reported: {error!r}") from error
-        return profile.replace(
-            call_sign=profile.call_sign or self._settings.call_signs.get(message.sender),
-            sources=map(_source, self._inbox.outcomes.parts_of(message.id)),
-        )
-
-    def _check(self, arrived: Sequence[Arrived]) -> list[Item]:
-        """In order of time, each beside its ship's drop before it. Its arrival stands for the present."""
-        items: list[Item] = []
-        in_hand: dict[str, list[Item]] = {}
-        for item, arrival in sorted(arrived, key=lambda one: one[0].profile.time or one[1]):
-            profile, earlier = item.profile, in_hand.setdefault(ship_name(item.profile, item.sender), [])
-            try:
-                previous = previous_drop(item, self._archive.catalogue, is_test_probe, earlier)
-                profile = assess(profile, self._settings.qc, previous, arrival)
-                if profile.gts is not False and not fit_for_gts(profile):
-                    profile = profile.replace(gts=False)
-            except Exception:  # a fault in checking must not keep the drop out of the archive
-                log.exception("quality control failed", key=item.key)
-            items.append(replace(item, profile=profile))
-            earlier.append(items[-1])
-        return items
+        return version
 
 
 def _merit(message: Message) -> tuple[object, ...]:
-    """The longest is best; then one that can be dated, and one with a sender; then the first to come."""
+    """The longest is best; then one that can be dated, and one with a sender; then the first to be sent."""
     known = (message.time is not None, bool(message.sender))
-    return len(message.data), *known, message.state is State.ARCHIVED, -message.id
+    return len(message.data), *known, -(message.time or 0), message.state is State.ARCHIVED, -message.id
+
+
+def _filing(standing: Standing) -> Filing:
+    if standing.current:
+        return Filing(standing.key, standing.drop_key, State.ARCHIVED)
+    return Filing(standing.key, standing.drop_key, State.DUPLICATE if standing.is_copy else State.SUPERSEDED)
 
 
 def _source(part: Outcome) -> str:

@@ -37,7 +37,7 @@ def recall(archive_dir: Path, *, checking: bool = True) -> ShoreSettings:
     """Those last used on this archive, or the defaults. Without `checking`, no atlas is needed."""
     context = None
     if (archive_dir / STATE_FOLDER / INBOX_FILE).is_file():
-        with Inbox(archive_dir / STATE_FOLDER) as inbox:
+        with Inbox(archive_dir / STATE_FOLDER, create=False) as inbox:
             context = inbox.bookmark(_BOOKMARK)
     source = f"{archive_dir}: the settings last used here (give --config to replace them)"
     table = json.loads(context or "{}")

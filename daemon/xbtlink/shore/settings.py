@@ -1,6 +1,7 @@
 """The shore station's configuration. config/shore.toml explains each key."""
 
 import re
+from datetime import date
 from importlib.util import find_spec
 from ipaddress import ip_address, ip_network
 from typing import Annotated, Literal, Self
@@ -16,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from xbtcodecs import wis2
 from xbtcodecs.deliveries.delivery import plain_sender
 from xbtlink.qc import QcSettings
 from xbtlink.runtime.alarms import AlarmCode, Instance
@@ -47,6 +49,7 @@ class ImapSettings(Section):
     password: Secret | None = None
     oauth2_token: Secret | None = None
     mailbox: str = "INBOX"
+    since: date | None = None  # mail that the server received before this day is left alone
     idle: bool = True
     poll_s: float = Field(default=60, gt=0, le=1500)
     timeout_s: float = Field(default=30, gt=0)
@@ -108,18 +111,38 @@ class FolderSettings(Section):
     poll_s: float = Field(default=2, gt=0)
 
 
+class DiscoverySettings(Section):
+    organisation: str = Field(min_length=1)
+    email: str = Field(pattern=r"^[^@\s]+@[^@\s]+$")
+    title: str = Field(default="Ocean temperature profiles from expendable bathythermographs", min_length=1)
+    description: str = Field(
+        default="Temperature against depth in the upper ocean, measured from ships with expendable "
+        "bathythermographs (XBTs). Each profile has passed automatic checks, and is published as BUFR.",
+        min_length=1,
+    )
+
+
 class PublishSettings(Section):
     centre_id: str = Field(max_length=200)
     metadata_id: str | None = Field(default=None, min_length=1, max_length=500)  # None: made of centre_id
     url: str = Field(max_length=1000)
     directory: ConfigPath | None = None  # None: in the archive
+    max_age_days: float = Field(default=30, gt=0, le=36500)
     broker: PublisherSettings
+    discovery: DiscoverySettings | None = None  # None: the record is registered some other way
+
+    @property
+    def record_id(self) -> str:
+        return self.metadata_id or f"urn:wmo:md:{self.centre_id}:xbt"
 
     @field_validator("centre_id")
     @classmethod
     def _fits_a_topic(cls, name: str) -> str:
-        if not (name.isascii() and name.replace("-", "").isalnum() and name == name.lower()):
-            raise ValueError("expected small letters, digits and hyphens, such as au-example")
+        if not wis2.CENTRE_ID.fullmatch(name):
+            raise ValueError(
+                "expected a country's or organisation's top-level domain, a hyphen and the centre's name, "
+                "in small letters, digits and hyphens, such as au-example"
+            )
         return name
 
     @field_validator("url")
@@ -131,6 +154,13 @@ class PublishSettings(Section):
         if "@" in parts.netloc or "?" in url or "#" in url:
             raise ValueError("every subscriber sees this address, so it takes no password and no query")
         return url.rstrip("/")
+
+    @model_validator(mode="after")
+    def _record_is_the_centres(self) -> Self:
+        prefix = f"urn:wmo:md:{self.centre_id}:"
+        if self.discovery and not re.fullmatch(rf"{prefix}[!-:<-~]+", self.record_id):
+            raise ValueError(f"metadata_id: expected {prefix} and then a name with no spaces")
+        return self
 
     @model_validator(mode="after")
     def _can_write_bufr(self) -> Self:

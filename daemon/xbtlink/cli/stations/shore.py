@@ -55,6 +55,7 @@ def moved(settings: "ShoreSettings", archive: Path | None) -> "ShoreSettings":
 
 
 def open_inbox(settings: "ShoreSettings") -> "Inbox":
+    """To read."""
     from xbtlink.shore.store.inbox import INBOX_FILE, Inbox
 
     if not (settings.state_path / INBOX_FILE).is_file():
@@ -62,4 +63,4 @@ def open_inbox(settings: "ShoreSettings") -> "Inbox":
             f"{settings.state_path}: no shore station has stored deliveries here; "
             "if it has a state_dir of its own, give --config FILE"
         )
-    return Inbox(settings.state_path)
+    return Inbox(settings.state_path, create=False)

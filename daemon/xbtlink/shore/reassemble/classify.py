@@ -44,12 +44,15 @@ def _label_each(stored: StoredRaw, settings: ShoreSettings) -> Iterator[Labelled
 
 
 def _label(delivery: Delivery, at: float, settings: ShoreSettings) -> Label:
-    if settings.allow_senders is not None and delivery.sender not in settings.allow_senders:
-        return Label(
-            Kind.NONE,
-            State.QUARANTINED,
-            f"the sender, {delivery.sender or 'unknown'}, is not in allow_senders",
-        )
+    label = _label_content(delivery, at)
+    if settings.allow_senders is None or delivery.sender in settings.allow_senders:
+        return label
+    is_xbt = label.kind in (Kind.WHOLE, Kind.START, Kind.PACKET) or label.number == 1
+    reason = f"the sender, {delivery.sender or 'unknown'}, is not in allow_senders"
+    return Label(Kind.REFUSED if is_xbt else Kind.NONE, State.QUARANTINED, reason)
+
+
+def _label_content(delivery: Delivery, at: float) -> Label:
     if delivery.failure:
         return Label(Kind.NONE, State.FAILED, delivery.failure)
     if not delivery.payload:

@@ -10,12 +10,14 @@ from collections.abc import Iterator, Sequence
 from xbtcodecs.deliveries.delivery import MOMSN_MODULUS
 from xbtcodecs.messages.packing import expected_size
 from xbtcodecs.packets.iridium import MAX_PACKET_BYTES
+from xbtlink.shore.reassemble.continuity import may_follow, misfit, sound_parts
 from xbtlink.shore.reassemble.pieces import Copies, Join, by_body, fault
 from xbtlink.shore.store.rows import Kind, Piece
 
 FULL_SIZES = (MAX_PACKET_BYTES, 205)  # early firmware stops at 205 bytes
 _CLOCK_SLACK_S = 3600
 _MOST_TRIALS = 2000
+_MOST_SEARCHED = 32  # messages at once; among more, some wrong reading would always pass
 
 
 def join_by_momsn(head: Copies, later: Sequence[Piece]) -> Join:
@@ -43,10 +45,17 @@ def _follow(head: Copies, later: Sequence[Piece], *, past_starts: bool) -> Join:
             skipped = step - seen - 1
             unbroken += not skipped
         seen = seen + 1 if step > seen else seen
-    if len(parts) == len(sizes) and not (skipped > 0 and fault(_data(parts), first.at)):
-        # Two skipped numbers could be this message's end and the start of the next, both still on their way.
-        return Join(_data(parts), parts, doubtful=skipped >= 2)
-    return _incomplete(parts[:unbroken], parts, "has not come")
+    if len(parts) < len(sizes):
+        return _incomplete(parts[:unbroken], parts, "has not come")
+    # Two skipped numbers could be this message's end and the start of the next, both still on their way.
+    bodies, doubtful = [copies[0].body for copies in parts], skipped >= 2
+    if not (cause := misfit(bodies, first.at, cut=False, sure=not doubtful)):
+        return Join(_data(parts), parts, doubtful=doubtful)
+    if skipped > 0:
+        return _incomplete(parts[:unbroken], parts, "has not come")
+    if count := sound_parts(bodies, first.at, sure=True):
+        return _incomplete(parts[:count], parts[:count], f"does not fit: {cause}")
+    return Join(_data(parts), parts)  # filing will say what is wrong with it
 
 
 def _in_order(first: Piece, later: Sequence[Piece]) -> list[tuple[int, Piece]]:
@@ -54,7 +63,8 @@ def _in_order(first: Piece, later: Sequence[Piece]) -> list[tuple[int, Piece]]:
     nearest: dict[int, Piece] = {}
     found = []
     for piece in sorted(later, key=lambda piece: (piece.apart_s(first), piece.id)):
-        if piece.time is None or first.time is None or piece.time >= first.time - _CLOCK_SLACK_S:
+        earlier = piece.time is not None and first.time is not None and piece.at < first.at - _CLOCK_SLACK_S
+        if not earlier and may_follow(piece, first):
             step = ((piece.momsn or 0) - (first.momsn or 0)) % MOMSN_MODULUS
             if step and nearest.setdefault(step, piece).body == piece.body:
                 found.append((step, piece))
@@ -65,10 +75,11 @@ def join_by_content(pieces: Sequence[Piece]) -> list[Join]:
     """For pieces with no MOMSN. A join is made only if it is the one reading that there is."""
     heads = by_body(piece for piece in pieces if piece.kind == Kind.START)
     pool = by_body(piece for piece in pieces if piece.kind != Kind.START)
-    in_order = [_as_stored(head, pieces) for head in heads]
+    by_id = {piece.id: piece for piece in pieces}
+    in_order = [_as_stored(head, by_id) for head in heads]
     options = [[chain] for chain in in_order if chain]
     if len(options) < len(heads):
-        options = [_readings(head, pool) for head in heads]
+        options = [_readings(head, pool) if len(heads) <= _MOST_SEARCHED else [] for head in heads]
     claims = Counter(
         part[0].id for chains in options for part in {c[0].id: c for ch in chains for c in ch}.values()
     )
@@ -82,10 +93,10 @@ def join_by_content(pieces: Sequence[Piece]) -> list[Join]:
     return joins
 
 
-def _as_stored(head: Copies, pieces: Sequence[Piece]) -> list[Copies] | None:
+def _as_stored(head: Copies, by_id: dict[int, Piece]) -> list[Copies] | None:
     """The message, if its parcels were stored one after another. That counts only if it holds for all."""
     sizes = _sizes(head[0])
-    following = by_body(piece for piece in pieces if 0 < piece.id - head[0].id < len(sizes))
+    following = by_body(by_id[id_] for id_ in range(head[0].id + 1, head[0].id + len(sizes)) if id_ in by_id)
     chain = [head, *following]
     fits = [len(copies[0].body) for copies in chain] == sizes
     return chain if fits and not fault(_data(chain), head[0].at) else None

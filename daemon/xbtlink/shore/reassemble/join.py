@@ -1,10 +1,10 @@
 """Finding the stored pieces that new ones bear on, and storing the messages that they make."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 
 from xbtcodecs.deliveries.delivery import MOMSN_MODULUS
 from xbtcodecs.messages.packing import expected_size
+from xbtlink.archive.superseding import version_key
 from xbtlink.shore.reassemble import join_argos, parcels
 from xbtlink.shore.reassemble.headerless import join_by_content, join_by_momsn
 from xbtlink.shore.reassemble.numbered import join_numbered
@@ -15,7 +15,8 @@ from xbtlink.shore.store.rows import AT_ONCE, Kind, Message, Piece, State
 DOUBT_S = 600  # how long a doubtful join waits for pieces that would correct it
 
 _MOMSN_REACH = 256
-_KEY_BYTES = 12  # a message's format, drop number, time and position
+# Parcels on each side of a new one. A flood with one sequence number is joined a stretch at a time.
+_STRETCH = 32
 
 
 class Joiner:
@@ -26,27 +27,50 @@ class Joiner:
         self._messages = inbox.messages
         self._partial_after_s = partial_after_s
 
-    def join(self, new: Sequence[Piece]) -> None:
+    def join(self, new: Sequence[Piece]) -> Iterator[None]:
+        """It yields wherever the work so far may be committed."""
         for piece in new:
             if piece.kind == Kind.WHOLE:
                 self._store(Solution([Join(piece.body, [[piece]])]))
-        for sender, sequence in dict.fromkeys((p.sender, p.sequence) for p in new if p.kind == Kind.PARCEL):
-            self._store(join_numbered(self._deliveries.parcels(sender, sequence), parcels.SCHEME))
-        self._join_headerless([p for p in new if p.kind in (Kind.START, Kind.LOOSE, Kind.PARCEL)])
+                yield
+        settled: set[int] = set()
+        for piece in sorted((one for one in new if one.kind == Kind.PARCEL), key=lambda one: one.order):
+            if piece.id not in settled:
+                settled.update(self._join_parcels(piece))
+                yield
+        yield from self._join_headerless([p for p in new if p.kind in (Kind.START, Kind.LOOSE, Kind.PARCEL)])
         for solution in join_argos.solve(self._deliveries, new):
             self._store(solution)
+            yield
 
-    def _join_headerless(self, new: Sequence[Piece]) -> None:
+    def _join_parcels(self, piece: Piece) -> set[int]:
+        """Give the parcels that this settles. Those at the edges only show what else is there."""
+        sides = self._deliveries.parcels_around(piece, 4 * _STRETCH)
+
+        def within(count: int) -> set[int]:
+            return {one.id for side in sides for one in (side if len(side) < 4 * _STRETCH else side[:count])}
+
+        solution, inner = join_numbered([*sides[0], *sides[1]], parcels.SCHEME), within(3 * _STRETCH)
+        solution.joins = [join for join in solution.joins if any(one.id in inner for one in join.parts[0])]
+        solution.misfits = {id_: reason for id_, reason in solution.misfits.items() if id_ in inner}
+        self._store(solution)
+        return within(2 * _STRETCH)
+
+    def _join_headerless(self, new: Sequence[Piece]) -> Iterator[None]:
         senders = set(filter(self._deliveries.sends_headerless, {piece.sender for piece in new}))
         new = [piece for piece in new if piece.sender in senders]
-        heads = {head[0].id: head for piece in new if piece.momsn is not None for head in self._starts(piece)}
-        joins = [
-            join_by_momsn(head, self._deliveries.headerless_after(head[0], _MOMSN_REACH, IRIDIUM_WINDOW_S))
-            for head in heads.values()
-        ]
-        self._store(Solution(joins))
+        heads: dict[int, list[Piece]] = {}
+        for piece in new:
+            if piece.momsn is not None:
+                heads.update({head[0].id: head for head in self._starts(piece)})
+                yield
+        for head in heads.values():
+            later = self._deliveries.headerless_after(head[0], _MOMSN_REACH, IRIDIUM_WINDOW_S)
+            self._store(Solution([join_by_momsn(head, later)]))
+            yield
         for sender in {piece.sender for piece in new if piece.momsn is None}:
             self._store(Solution(join_by_content(self._deliveries.headerless_without_momsn(sender))))
+            yield
 
     def _starts(self, piece: Piece) -> Iterator[list[Piece]]:
         """The messages that a piece may continue, and the one that it starts."""
@@ -88,26 +112,17 @@ class Joiner:
         else:
             latest = max(copies[0].received for copies in join.parts)
             due = latest + (self._partial_after_s if join.missing else DOUBT_S)
-        if old and (old.data, old.missing) == (data, join.missing) and (old.time or not time):
+        if old and (old.data, old.missing, old.time) == (data, join.missing, time or old.time):
             if old.due is not None and due < old.due:  # the doubt is gone
                 self._messages.save(old._replace(due=due))
             return
-        key = self._key(join.id, data, old.key if old else None)
+        key = self._messages.released_key(first.body) or version_key(first.body)
         if old and old.key != key:  # its place in the archive passes to the copies that it leaves behind
             self._messages.file_again(old.key)
         state = State.ARCHIVED if shown_as == key else State.WAITING
         self._messages.save(
             Message(join.id, key, first.sender, first.received, time, join.missing, due, state, None, data)
         )
-
-    def _key(self, message_id: int, data: bytes, old_key: str | None) -> str:
-        """Messages share a key if each is the start of the longest. It is stored before filing uses it."""
-        stem = data[:_KEY_BYTES].hex()
-        others = [one for one in self._messages.with_stem(stem) if one.id != message_id]
-        clashing = {one.key for one in others if not (one.data.startswith(data) or data.startswith(one.data))}
-        own = f"{stem}-{hashlib.sha256(data).hexdigest()[:16]}"
-        choices = [old_key, *(one.key for one in others), stem]
-        return next((key for key in choices if key and key not in clashing), own)
 
 
 def _without_padding(data: bytes) -> bytes:

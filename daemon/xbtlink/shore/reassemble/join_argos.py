@@ -23,7 +23,9 @@ def solve(deliveries: Deliveries, new: Sequence[Piece]) -> Iterator[Solution]:
         pieces = sorted(group, key=lambda piece: piece.at)
         good = [piece for piece in pieces if piece.kind == Kind.PACKET]
         if size in PACKET_SIZES:
-            good += _mend(deliveries, [piece for piece in pieces if piece.kind == Kind.DAMAGED])
+            for mended in _mend(deliveries, [piece for piece in pieces if piece.kind == Kind.DAMAGED]):
+                good += [mended] if mended else []
+                yield Solution()  # voting is slow, and the caller may wish to commit
         for sn in {piece.sequence for piece in good} - {None}:
             yield from _join(deliveries, [piece for piece in good if piece.sequence == sn])
         deliveries.excuse_damage(sender)
@@ -52,7 +54,7 @@ def _join(deliveries: Deliveries, new: list[Piece]) -> Iterator[Solution]:
                 yield packets.join_turn(turn)
 
 
-def _mend(deliveries: Deliveries, damaged: list[Piece]) -> Iterator[Piece]:
+def _mend(deliveries: Deliveries, damaged: list[Piece]) -> Iterator[Piece | None]:
     """The copy that settles a vote becomes the mended packet. Its own bytes remain in the raw delivery."""
     for spell in _spells(damaged):
         stored = sorted(_around(deliveries, spell, _VOTE_WITHIN_S, same_sn=False), key=lambda piece: piece.at)
@@ -68,3 +70,5 @@ def _mend(deliveries: Deliveries, damaged: list[Piece]) -> Iterator[Piece]:
                 stored.insert(middle, mended)
                 times.insert(middle, mended.at)
                 yield mended
+            else:
+                yield None

@@ -4,6 +4,7 @@ An sn comes round again after 64 drops. So its packets are parted into turns whe
 one, or the platform is heard to use many other numbers between two of them.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 
 from xbtcodecs.errors import DataError
@@ -43,7 +44,8 @@ def turns(pieces: Sequence[Piece], numbers_between: NumbersBetween) -> list[list
 
 def join_turn(pieces: Sequence[Piece]) -> Solution:
     outvoted = _outvoted(by_body(pieces))
-    solution = join_numbered([piece for piece in pieces if piece not in outvoted], SCHEME)
+    losers = {piece.id for piece in outvoted}
+    solution = join_numbered([piece for piece in pieces if piece.id not in losers], SCHEME)
     solution.outvoted = [piece.id for piece in outvoted]
     solution.considered = [piece.id for piece in pieces]
     return solution
@@ -55,7 +57,7 @@ def _outvoted(bodies: list[Copies]) -> Copies:
     Several such are not chance but another message.
     """
     often = [copies for copies in bodies if _times_heard(copies) > 1]
-    lone = [
+    lone = (
         copies
         for copies in bodies
         if _times_heard(copies) == 1
@@ -64,8 +66,9 @@ def _outvoted(bodies: list[Copies]) -> Copies:
             for rivals in often
             for rival in rivals
         )
-    ]
-    return lone[0] if len(lone) == 1 else []
+    )
+    found = list(itertools.islice(lone, 2))
+    return found[0] if len(found) == 1 else []
 
 
 def _times_heard(copies: Copies) -> int:

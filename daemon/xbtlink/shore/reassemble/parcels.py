@@ -3,6 +3,7 @@
 from xbtcodecs.errors import DataError
 from xbtcodecs.messages.packing import expected_size, recognise
 from xbtcodecs.packets.iridium import HEADER, MAX_MESSAGE_BYTES, MAX_PACKET_BYTES, Parcel, parse_parcel
+from xbtlink.shore.reassemble.continuity import may_follow
 from xbtlink.shore.reassemble.headerless import FULL_SIZES
 from xbtlink.shore.reassemble.numbered import Scheme
 from xbtlink.shore.reassemble.pieces import IRIDIUM_WINDOW_S, fault
@@ -53,4 +54,4 @@ def _sizes(first: Piece) -> list[int] | None:
     return [each] * (total - 1) + [last]
 
 
-SCHEME = Scheme("parcel", IRIDIUM_WINDOW_S, _data, _sizes)
+SCHEME = Scheme("parcel", IRIDIUM_WINDOW_S, _data, _sizes, may_follow)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from xbtcodecs.errors import DataError
+from xbtcodecs.messages.dense import frame
 from xbtcodecs.messages.packing import unpack
 from xbtlink.shore.store.rows import Piece
 
@@ -47,7 +48,10 @@ def by_body(pieces: Iterable[Piece]) -> list[Copies]:
 def fault(data: bytes, at: float, *, cut: bool = False) -> str | None:
     """Why these bytes are not a message, or with `cut` the start of one; None if they are."""
     try:
-        unpack(data, datetime.fromtimestamp(at, UTC), cut=cut)
+        if frame.recognise(data):
+            frame.unwrap(data)  # its CRC vouches for it, and decoding is slow
+        else:
+            unpack(data, datetime.fromtimestamp(at, UTC), cut=cut)
     except DataError as error:
         return str(error)
     return None

@@ -1,7 +1,7 @@
 """The deliveries: each transmission in the raw bytes, and which message has claimed it."""
 
 import json
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -18,7 +18,8 @@ _HEADERLESS = """
     kind IN ('start', 'loose', 'parcel') AND sender = :sender
     AND (message_id IS NULL OR (SELECT kind FROM delivery AS first WHERE id = delivery.message_id) = 'start')
 """
-# In the very words of the index.
+# In the very words of the indexes.
+_ORDER = "coalesce(time, received) + coalesce(momsn, 0) / 1e5"
 _HEARD = "kind IN ('packet', 'damaged') AND sender = :sender AND coalesce(time, received)"
 
 
@@ -28,18 +29,19 @@ class Deliveries:
 
     def add(self, stored: StoredRaw, found: Sequence[tuple[Delivery, Label]]) -> Iterator[Piece]:
         """Bytes that are read again keep their deliveries, except the retried ones, which keep their ids."""
-        rows = self._database.query(
-            "SELECT id, kind, time, body FROM delivery WHERE raw_id = ?", (stored.id,)
-        )
-        free_ids = [row["id"] for row in reversed(rows) if row["kind"] == Kind.RETRIED]
-        kept = Counter((row["time"], row["body"]) for row in rows if row["kind"] != Kind.RETRIED)
+        stored_before = self._select("raw_id = :raw_id", most=-1, raw_id=stored.id)
+        free_ids = [one.id for one in stored_before if one.kind == Kind.RETRIED]
+        kept: dict[tuple[float | None, bytes], list[Piece]] = defaultdict(list)
+        for one in stored_before:
+            if one.kind != Kind.RETRIED:
+                kept[one.time, one.body].append(one)
         if free_ids:
             self._database.change("DELETE FROM delivery WHERE raw_id = ? AND kind = 'retried'", (stored.id,))
         for delivery, label in found:
             sent = delivery.time or stored.raw.time
             time = sent.timestamp() if sent else None
             if kept[time, delivery.payload]:
-                kept[time, delivery.payload] -= 1
+                yield kept[time, delivery.payload].pop()  # a crash may have come before it was joined
                 continue
             fields = (
                 *(label.kind, delivery.sender or "", stored.received_s, time, delivery.momsn),
@@ -54,9 +56,16 @@ class Deliveries:
                 self._database.value(sql, (*fields, stored.id, label.state, reason, wanted_id)), *fields
             )
 
-    def parcels(self, sender: str, sequence: int | None) -> list[Piece]:
-        where = "sender = :sender AND sequence = :sequence AND +kind = 'parcel'"
-        return self._select(where, sender=sender, sequence=sequence)
+    def parcels_around(self, piece: Piece, most: int) -> tuple[list[Piece], list[Piece]]:
+        """With its sender and sequence number: those sent up to it, and those after it, the nearest first."""
+        alike = "kind = 'parcel' AND sender = :sender AND sequence = :sequence"
+        values = {"sender": piece.sender, "sequence": piece.sequence, "at": piece.order, "id": piece.id}
+        before = f"{alike} AND {_ORDER} <= :at AND ({_ORDER} < :at OR +id <= :id)"
+        after = f"{alike} AND {_ORDER} >= :at AND ({_ORDER} > :at OR +id > :id)"
+        return (
+            self._select(before, f"{_ORDER} DESC, id DESC", most, **values),
+            self._select(after, f"{_ORDER}, id", most, **values),
+        )
 
     def sends_headerless(self, sender: str) -> bool:
         sql = "SELECT 1 FROM delivery WHERE sender = ? AND kind = 'start' LIMIT 1"
@@ -78,7 +87,7 @@ class Deliveries:
         where = f"{_HEARD} BETWEEN :start AND :end AND length(body) = :size AND (:any OR +sequence = :sn)"
         order = "abs(coalesce(time, received) - (:start + :end) / 2)"
         values = {"sender": piece.sender, "size": len(piece.body), "sn": piece.sequence, "any": not same_sn}
-        return self._select(where, order, start=start, end=end, **values)
+        return self._select(where, order, _MOST_PIECES, start=start, end=end, **values)
 
     def count_sns(self, sender: str, start: float, end: float) -> int:
         sql = (
@@ -149,6 +158,8 @@ class Deliveries:
             one for shift in shifts for one in self._select(where, low=low + shift, high=high + shift, **near)
         ]
 
-    def _select(self, where: str, order: str = "+id DESC", **values: Any) -> list[Piece]:
-        sql = f"SELECT id, {_COLUMNS} FROM delivery WHERE {where} ORDER BY {order} LIMIT {_MOST_PIECES}"
+    def _select(
+        self, where: str, order: str = "+id DESC", most: int = _MOST_PIECES, **values: Any
+    ) -> list[Piece]:
+        sql = f"SELECT id, {_COLUMNS} FROM delivery WHERE {where} ORDER BY {order} LIMIT {most}"
         return [Piece(id_, Kind(kind), *rest) for id_, kind, *rest in self._database.query(sql, values)]

@@ -1,10 +1,11 @@
 """The inbox: every byte that reached the shore, and what has been made of it.
 
-Only `raw` and `bookmark` are originals. `delivery` and `message` are worked out from them, and can be again.
+`delivery`, `message` and `filing` are worked out from the other tables, and can be again.
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from xbtlink.shore.store.rows import Bookmark, Raw, StoredRaw, as_time, storable
 INBOX_FILE = "inbox.db"
 BATCH_RAWS = 500  # the most in one commit
 BATCH_BYTES = 2_000_000
+_TURN_S, _PAUSE_S = 0.1, 0.002
 
 # Times are Unix seconds. `received` is this computer's clock, and `time` is what a service or a person said.
 MIGRATIONS = (
@@ -87,14 +89,54 @@ MIGRATIONS = (
         CASE WHEN message.id IS NULL THEN delivery.reason ELSE coalesce(message.reason, missing) END AS reason
     FROM delivery LEFT JOIN message ON message.id = message_id;
     """,
+    """
+    -- From here on a message's key is that of a version in the archive, and its drop has another.
+    CREATE TABLE filing (key TEXT PRIMARY KEY, drop_key TEXT NOT NULL, state TEXT NOT NULL);
+    CREATE INDEX filing_by_drop ON filing (drop_key);
+    -- The keys that version 0.1 gave, by the message's first piece. File names follow from them.
+    CREATE TABLE released_key (body BLOB PRIMARY KEY, key TEXT NOT NULL);
+    INSERT OR IGNORE INTO released_key SELECT body, key FROM message JOIN delivery USING (id)
+        ORDER BY message.state != 'archived', id;
+    CREATE TABLE dismissal (raw_digest BLOB NOT NULL, body BLOB NOT NULL, PRIMARY KEY (raw_digest, body));
+
+    CREATE INDEX parcel_by_order ON delivery
+        (sender, sequence, coalesce(time, received) + coalesce(momsn, 0) / 1e5) WHERE kind = 'parcel';
+    DROP INDEX message_by_due;
+    CREATE INDEX message_by_due ON message (due, sender, time) WHERE due IS NOT NULL;
+    CREATE INDEX message_by_start ON message (substr(data, 1, 16));
+
+    DROP VIEW outcome;
+    CREATE VIEW outcome AS
+    SELECT id, raw_id, sender, received, time, momsn, key, reason,
+        CASE
+            WHEN state = 'quarantined' AND EXISTS (
+                SELECT 1 FROM raw JOIN dismissal ON raw_digest = digest
+                WHERE raw.id = raw_id AND dismissal.body = payload
+            ) THEN 'dismissed'
+            ELSE state
+        END AS state
+    FROM (
+        SELECT delivery.id, raw_id, delivery.sender, delivery.received, delivery.time, momsn, body AS payload,
+            coalesce(drop_key, message.key) AS key,
+            CASE
+                WHEN message.id IS NULL THEN delivery.state
+                WHEN copy AND message.state != 'quarantined' THEN 'duplicate'
+                WHEN message.state = 'archived' THEN coalesce(filing.state, 'archived')
+                ELSE message.state
+            END AS state,
+            iif(message.id IS NULL, delivery.reason, coalesce(message.reason, missing)) AS reason
+        FROM delivery LEFT JOIN message ON message.id = message_id
+        LEFT JOIN filing ON filing.key = message.key
+    );
+    """,
 )
 
 
 class Inbox(Database):
-    """Safe to add to from another process while a daemon works on it."""
+    """Safe to add to from another process while a daemon works on it. Without `create` it only reads."""
 
     def __init__(self, state_dir: Path, *, create: bool = True) -> None:
-        super().__init__(state_dir / INBOX_FILE, MIGRATIONS, create=create)
+        super().__init__(state_dir / INBOX_FILE, MIGRATIONS, read_only=not create)
         self.deliveries = Deliveries(self)
         self.messages = Messages(self)
         self.outcomes = Outcomes(self)
@@ -111,11 +153,11 @@ class Inbox(Database):
         ids = []
         with self.transaction() as connection:
             for raw in raws:
-                name, time = storable(raw.name), raw.time and raw.time.timestamp()
-                digest = hashlib.sha256(repr((raw.route, name, time)).encode() + raw.data).digest()
+                name, sent_s = storable(raw.name), raw.time and raw.time.timestamp()
+                digest = hashlib.sha256(repr((raw.route, name, sent_s)).encode() + raw.data).digest()
                 known = connection.execute("SELECT id FROM raw WHERE digest = ?", (digest,)).fetchone()
                 if known is None:
-                    notes = (raw.route, name, received.timestamp(), time, raw.refusal, raw.sender, live)
+                    notes = (raw.route, name, received.timestamp(), sent_s, raw.refusal, raw.sender, live)
                     known = connection.execute(
                         "INSERT INTO raw VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
                         (digest, *notes, raw.data),
@@ -124,6 +166,16 @@ class Inbox(Database):
                 ids.append(known["id"])
             self.mark(bookmarks)
         return ids
+
+    def in_turns(self, steps: Iterable[object]) -> None:
+        """Do long work in many commits, so that no receiver waits long. Each step must be safe to repeat."""
+        rest = iter(steps)
+        while True:
+            with self.transaction():
+                until_s = time.monotonic() + _TURN_S
+                if all(time.monotonic() < until_s for _ in rest):
+                    return
+            time.sleep(_PAUSE_S)  # or this thread would have the lock again before a waiting one woke
 
     def mark(self, bookmarks: Sequence[Bookmark]) -> None:
         self.change("REPLACE INTO bookmark VALUES (?, ?)", *bookmarks)
@@ -145,8 +197,8 @@ class Inbox(Database):
         ids = "SELECT raw_id FROM unsorted" if unread_only else "SELECT id FROM raw"
         for (raw_id,) in self.query(f"{ids} ORDER BY 1 LIMIT ?", (limit,)):
             (row,) = self.query("SELECT * FROM raw WHERE id = ?", (raw_id,))
-            time = None if row["time"] is None else as_time(row["time"])
-            raw = Raw(row["data"], row["route"], row["name"], time, row["refusal"], row["stated_sender"])
+            sent = None if row["time"] is None else as_time(row["time"])
+            raw = Raw(row["data"], row["route"], row["name"], sent, row["refusal"], row["stated_sender"])
             yield StoredRaw(raw_id, raw, row["received"])
 
     def raw_bytes(self, raw_id: int) -> bytes:
@@ -166,6 +218,9 @@ class Inbox(Database):
         received_s = self.value("SELECT received FROM raw ORDER BY id DESC LIMIT 1")
         return None if received_s is None else as_time(int(received_s))
 
+    def has_unread(self) -> bool:
+        return bool(self.query("SELECT 1 FROM unsorted LIMIT 1"))
+
     def count_unread(self) -> int:
         return int(self.value("SELECT count(*) FROM unsorted"))
 
@@ -181,9 +236,23 @@ class Inbox(Database):
             self.change(f"UPDATE delivery SET kind = 'retried' WHERE {unclaimed}", *ids)
             self.change(f"INSERT OR IGNORE INTO unsorted SELECT raw_id FROM delivery WHERE {unclaimed}", *ids)
 
+    def dismiss(self, delivery_ids: Sequence[int]) -> None:
+        sql = (
+            "INSERT OR IGNORE INTO dismissal"
+            " SELECT digest, body FROM delivery JOIN raw ON raw.id = raw_id WHERE delivery.id = ?"
+        )
+        self.change(sql, *((one,) for one in delivery_ids))
+
+    def copy_decisions(self, source: "Inbox") -> None:
+        """What the deliveries alone do not tell."""
+        for table in ("released_key", "dismissal"):
+            rows = source.query(f"SELECT * FROM {table}")
+            self.change(f"INSERT OR IGNORE INTO {table} VALUES (?, ?)", *map(tuple, rows))
+
     def start_over(self) -> None:
         """Forget all that was worked out. If the work is then cut short, any later run goes on with it."""
         with self.transaction() as connection:
+            connection.execute("DELETE FROM filing")
             connection.execute("DELETE FROM message")
             connection.execute("DELETE FROM delivery")
             connection.execute("INSERT OR IGNORE INTO unsorted SELECT id FROM raw")

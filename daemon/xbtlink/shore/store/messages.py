@@ -1,10 +1,12 @@
 """The messages that deliveries make, from their first piece until they are filed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from xbtlink.runtime.database import Database
-from xbtlink.shore.store.rows import AT_ONCE, Message, State
+from xbtlink.shore.store.rows import AT_ONCE, Filing, Message, State
+
+_DROP_KEY = "coalesce((SELECT drop_key FROM filing WHERE filing.key = message.key), message.key)"
 
 
 class Messages:
@@ -14,15 +16,22 @@ class Messages:
     def find(self, message_id: int) -> Message | None:
         return next(iter(self._select("WHERE id = ?", message_id)), None)
 
-    def with_stem(self, stem: str) -> list[Message]:
-        """Those whose key is this, with or without a suffix."""
-        return self._select("WHERE key BETWEEN ? AND ?", stem, stem + "/")
+    def released_key(self, first_piece: bytes) -> str | None:
+        key: str | None = self._database.value("SELECT key FROM released_key WHERE body = ?", (first_piece,))
+        return key
+
+    def has_whole(self, start: bytes) -> bool:
+        """Whether a whole message begins with these bytes."""
+        sql = """
+            SELECT 1 FROM message INDEXED BY message_by_start WHERE substr(data, 1, 16) = substr(?1, 1, 16)
+            AND substr(data, 1, length(?1)) = ?1 AND missing IS NULL AND state != 'quarantined' LIMIT 1
+        """
+        return bool(self._database.query(sql, (start,)))
 
     def due_keys(self, now: datetime, most: int) -> list[str]:
-        due = self._database.query(
-            "SELECT key FROM message WHERE due <= ? ORDER BY due, id LIMIT ?", (now.timestamp(), most)
-        )
-        return list(dict.fromkeys(row["key"] for row in due))
+        """A ship's come together and in order, so that each drop is checked with its neighbours at hand."""
+        sql = "SELECT key FROM message WHERE due <= ? ORDER BY due, sender, time, id LIMIT ?"
+        return list(dict.fromkeys(key for (key,) in self._database.query(sql, (now.timestamp(), most))))
 
     def candidates(self, key: str, now: datetime) -> list[Message]:
         """For one place in the archive: those that are due, archived, or lack a part."""
@@ -32,33 +41,43 @@ class Messages:
     def count_unfiled(self) -> int:
         return int(self._database.value("SELECT count(*) FROM message WHERE due IS NOT NULL"))
 
-    def archived_keys(self) -> set[str]:
-        return {
-            row["key"] for row in self._database.query("SELECT key FROM message WHERE state = 'archived'")
-        }
+    def postponed(self) -> list[Message]:
+        """Those that could not be written to the archive, each with the cause as its reason."""
+        return self._select("INDEXED BY message_by_due WHERE due IS NOT NULL AND reason IS NOT NULL")
 
-    def whole_and_live_keys(self, after_raw_id: int) -> list[str]:
-        """Of the archived messages with a part that a running daemon received itself."""
-        sql = """
-            SELECT DISTINCT key FROM raw CROSS JOIN delivery ON raw_id = raw.id
+    def archived_keys(self) -> set[str]:
+        """Of their drops."""
+        sql = f"SELECT {_DROP_KEY} FROM message WHERE state = 'archived'"
+        return {key for (key,) in self._database.query(sql)}
+
+    def whole_and_live_keys(self, after_raw_id: int) -> set[str]:
+        """Of the drops with a whole message, a part of which a running daemon received itself."""
+        sql = f"""
+            SELECT {_DROP_KEY} FROM raw CROSS JOIN delivery ON raw_id = raw.id
             CROSS JOIN message ON message.id = message_id WHERE raw.id > ? AND live AND NOT copy
             AND message.state = 'archived' AND missing IS NULL AND due IS NULL
         """
-        return [row["key"] for row in self._database.query(sql, (after_raw_id,))]
+        return {key for (key,) in self._database.query(sql, (after_raw_id,))}
 
     def save(self, message: Message) -> None:
         self._database.change("REPLACE INTO message VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", message)
 
     def file_again(self, key: str) -> None:
-        self._database.change("UPDATE message SET due = coalesce(due, ?) WHERE key = ?", (AT_ONCE, key))
+        self._database.change(
+            "UPDATE message SET due = ?, reason = NULL WHERE key = ? AND due IS NULL", (AT_ONCE, key)
+        )
+
+    def postpone(self, key: str, now: datetime, until: datetime, cause: str) -> None:
+        sql = "UPDATE message SET due = ?, reason = ? WHERE key = ? AND due <= ?"
+        self._database.change(sql, (until.timestamp(), cause, key, now.timestamp()))
 
     def withdraw(self, message_id: int) -> None:
-        sql = "UPDATE message SET data = x'', missing = NULL, due = ? WHERE id = ?"
+        sql = "UPDATE message SET data = x'', missing = NULL, reason = NULL, due = ? WHERE id = ?"
         self._database.change(sql, (AT_ONCE, message_id))
 
     def retry(self, delivery_ids: Sequence[int]) -> None:
         self._database.change(
-            "UPDATE message SET state = 'waiting', due = ?"
+            "UPDATE message SET state = 'waiting', reason = NULL, due = ?"
             " WHERE state = 'quarantined' AND id = (SELECT message_id FROM delivery WHERE id = ?)",
             *((AT_ONCE, one) for one in delivery_ids),
         )
@@ -72,13 +91,14 @@ class Messages:
             (AT_ONCE, sent_before.timestamp() if sent_before else None, live_too),
         )
 
-    def mark_filed(self, messages: Sequence[Message]) -> None:
+    def mark_filed(self, messages: Sequence[Message], filings: Iterable[Filing]) -> None:
         """Each with its new state. The withdrawn are forgotten."""
         rows = [(one.state, one.reason, one.id) for one in messages]
         withdrawn = [(one.id,) for one in messages if one.is_withdrawn]
         with self._database.transaction():
             self._database.change("UPDATE message SET state = ?, reason = ?, due = NULL WHERE id = ?", *rows)
             self._database.change("DELETE FROM message WHERE id = ?", *withdrawn)
+            self._database.change("REPLACE INTO filing VALUES (?, ?, ?)", *filings)
 
     def _select(self, clause: str, *values: object) -> list[Message]:
         rows = self._database.query(f"SELECT * FROM message {clause}", values)

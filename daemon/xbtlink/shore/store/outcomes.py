@@ -10,11 +10,30 @@ from xbtlink.runtime.database import Database
 from xbtlink.shore.store.rows import Outcome, State, as_time
 
 _QUARANTINED = """
-    SELECT id FROM delivery WHERE message_id IS NULL AND state = 'quarantined'
-    UNION ALL
-    SELECT id FROM delivery WHERE message_id IN (SELECT id FROM message WHERE state = 'quarantined')
+    SELECT id FROM outcome WHERE state = 'quarantined' AND id IN (
+        SELECT id FROM delivery WHERE message_id IS NULL AND state = 'quarantined'
+        UNION ALL
+        SELECT id FROM delivery WHERE message_id IN (SELECT id FROM message WHERE state = 'quarantined')
+    )
 """
-_INCOMPLETE = "SELECT id FROM message WHERE missing IS NOT NULL AND +state IN ('waiting', 'archived')"
+# Each stands for a drop that is not in the archive: a message that was refused, a later part whose first has
+# not come, or a message that cannot be read and has not come whole by another way.
+_OF_XBTS = """
+    SELECT id FROM delivery WHERE message_id IS NULL AND state = 'quarantined'
+        AND (kind = 'refused' OR kind IN ('parcel', 'packet') AND reason LIKE '% 1 has not come')
+    UNION ALL
+    SELECT id FROM delivery WHERE message_id IN (
+        SELECT id FROM message AS held WHERE state = 'quarantined' AND NOT EXISTS (
+            SELECT 1 FROM message INDEXED BY message_by_start
+            WHERE substr(data, 1, 16) = substr(held.data, 1, 16) AND state = 'archived'
+            AND substr(data, 1, length(held.data)) = held.data
+        )
+    )
+"""
+_INCOMPLETE = """
+    SELECT id FROM message WHERE missing IS NOT NULL AND +state IN ('waiting', 'archived')
+    AND NOT EXISTS (SELECT 1 FROM filing WHERE filing.key = message.key AND filing.state != 'archived')
+"""
 _NEWEST = "ORDER BY id DESC LIMIT ? OFFSET ?"
 _HEARD_AT = "min(coalesce(time, received), received)"  # a wrong date must not vouch for a ship for years
 _BETWEEN = "FROM delivery NOT INDEXED WHERE id > ? AND id <= ?"
@@ -31,8 +50,9 @@ class Outcomes:
         return self._select("raw_id IN (SELECT value FROM json_each(?))", json.dumps(list(raw_ids)))
 
     def of_key(self, key: str) -> list[Outcome]:
-        """Every delivery of the profile with this archive key, duplicates included."""
-        ids = "SELECT id FROM delivery WHERE message_id IN (SELECT id FROM message WHERE key = ?)"
+        """Every delivery of the profile with this archive key, duplicates and superseded ones included."""
+        keys = "SELECT ?1 UNION SELECT key FROM filing WHERE drop_key = ?1"
+        ids = f"SELECT id FROM delivery WHERE message_id IN (SELECT id FROM message WHERE key IN ({keys}))"
         return self._select(f"outcome.id IN ({ids})", key)
 
     def parts_of(self, message_id: int) -> list[Outcome]:
@@ -43,6 +63,10 @@ class Outcomes:
     def quarantined(self, *, limit: int = -1, offset: int = 0) -> list[Outcome]:
         """The newest first."""
         return self._select(f"outcome.id IN ({_QUARANTINED} {_NEWEST})", limit, offset)[::-1]
+
+    def quarantined_xbts(self) -> list[Outcome]:
+        """Those in quarantine that are XBT messages, or parts of one. The oldest first."""
+        return self._select(f"outcome.state = 'quarantined' AND outcome.id IN ({_OF_XBTS})")
 
     def count_quarantined(self) -> int:
         return int(self._database.value(f"SELECT count(*) FROM ({_QUARANTINED})"))

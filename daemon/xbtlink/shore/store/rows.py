@@ -16,12 +16,14 @@ class State(StrEnum):
 
     ARCHIVED = "archived"
     DUPLICATE = "duplicate"
+    SUPERSEDED = "superseded"  # by a fuller or a corrected version of its drop
     WAITING = "waiting"
     HEARTBEAT = "heartbeat"
     EMPTY = "empty"
     FAILED = "failed"
     DAMAGED = "damaged"
     QUARANTINED = "quarantined"
+    DISMISSED = "dismissed"  # from quarantine, by a person
 
 
 class Kind(StrEnum):
@@ -33,6 +35,7 @@ class Kind(StrEnum):
     PACKET = "packet"  # an Argos packet whose CRC holds
     DAMAGED = "damaged"  # any other Argos message
     HEARTBEAT = "heartbeat"  # a ship's status message
+    REFUSED = "refused"  # an XBT message or its start, from a sender that is not allowed
     RETRIED = "retried"  # out of quarantine, and about to be read again
 
 
@@ -97,6 +100,11 @@ class Piece:
     def at(self) -> float:
         return self.received if self.time is None else self.time
 
+    @property
+    def order(self) -> float:
+        """Of sending: by time, and within a second by MOMSN."""
+        return self.at + (self.momsn or 0) / 1e5
+
     def apart_s(self, other: "Piece") -> float:
         """By the times of sending where both are known, and else by when they were stored."""
         if self.time is None or other.time is None:
@@ -126,6 +134,14 @@ class Message(NamedTuple):
         return not self.data
 
 
+class Filing(NamedTuple):
+    """Where the archive has put the messages with one key."""
+
+    key: str
+    drop_key: str
+    state: State  # archived, duplicate or superseded
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A delivery, and what became of it."""
@@ -140,7 +156,7 @@ class Outcome:
     time: datetime | None  # when it was sent, where that is known
     state: State
     reason: str | None
-    key: str | None  # of its message, in the archive
+    key: str | None  # of its drop, in the archive
 
 
 def as_time(seconds: float) -> datetime:

@@ -51,8 +51,9 @@ async def soon(shore, condition):
 
 
 def ledger_rows(directory):
+    sql = "SELECT name, reason FROM profile WHERE digest IS NOT NULL ORDER BY rowid"
     with Ledger(directory / ".state") as ledger:
-        return [tuple(row) for row in ledger.query("SELECT name, reason FROM profile ORDER BY rowid")]
+        return [tuple(row) for row in ledger.query(sql)]
 
 
 async def considered(shore, count):
@@ -111,8 +112,7 @@ async def test_a_subscriber_gets_the_notification_and_the_file_with_its_hash(tmp
 
 async def test_only_good_drops_for_the_gts_are_queued_and_each_once(tmp_path):
     test_probe = make_profile(400, time=DROP_TIME.replace(minute=20), test_probe=True)
-    same_drop = message(0, points=40, format="C3")
-    others = [message(1, gts=False), pack(test_probe, "dense").data, message(2, format="B2"), same_drop]
+    others = [message(1, gts=False), pack(test_probe, "dense").data, message(2, format="B2")]
     async with ashore(tmp_path, run=True, publish=NO_BROKER) as shore:
         for count, one in enumerate([message(0), *others], start=1):
             await shore.take(*mails([one, one], momsn=2 * count))
@@ -122,7 +122,6 @@ async def test_only_good_drops_for_the_gts_are_queued_and_each_once(tmp_path):
         (None, "it is not flagged for the GTS"),
         (None, "it is a test probe"),
         (None, "it has no call sign"),
-        (None, "another message of the same drop was published"),
     ]
     assert len(list((tmp_path / "published").rglob("*.*"))) == 1
 
@@ -175,6 +174,13 @@ async def test_history_ingest_replay_and_rebuild_publish_nothing(tmp_path, cli):
     ("change", "cause"),
     [
         ({"centre_id": "au/#"}, "small letters"),
+        ({"centre_id": "example"}, "top-level domain"),
+        ({"centre_id": "au--example"}, "top-level domain"),
+        ({"centre_id": "1-example"}, "top-level domain"),
+        (
+            {"metadata_id": "xbt", "discovery": {"organisation": "A", "email": "a@b"}},
+            "expected urn:wmo:md:au-",
+        ),
         ({"url": "xbt.example.org"}, "expected the address"),
         ({"url": "https://me:secret@xbt.example.org"}, "no password"),
     ],

@@ -1,0 +1,164 @@
+"""The versions of each drop that came ashore, kept in the catalogue. One of them is the drop's profile.
+
+A version keeps its key for good, and a key that a drop once had leads to the one that it has now.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from xbtcodecs.messages.packing import unpack
+from xbtcodecs.profile import Profile
+from xbtlink.archive.naming import ship_name, short_number
+from xbtlink.runtime.database import Database
+
+_COLUMNS = "key, message, cut, arrival, dated, sender, call_sign, sources, drop_key, current"
+_ON_TRACK = "current AND NOT test_probe AND ship = ?"
+
+
+@dataclass(frozen=True)
+class Version:
+    """A message, and all else that its profile is made from."""
+
+    key: str
+    message: bytes
+    cut: bool  # its end has not come
+    arrival: datetime
+    dated: bool  # its arrival tells when the ship sent it, and not only when it was read here
+    sender: str | None
+    call_sign: str | None  # for a message that carries none
+    sources: tuple[str, ...]
+    drop_key: str = field(default="", compare=False)
+    current: bool = field(default=False, compare=False)
+
+    @property
+    def profile(self) -> Profile:
+        """As it was sent, before any check ashore."""
+        return _unpack(self)
+
+    @property
+    def place(self) -> "Place":
+        time, _, _ = self.profile.time_and_place("a message")
+        return Place(ship_name(self.profile, self.sender), time.timestamp(), self.drop_key)
+
+
+class Place(NamedTuple):
+    """In a ship's track."""
+
+    ship: str
+    time_s: float
+    drop_key: str
+
+
+class Standing(NamedTuple):
+    key: str
+    drop_key: str
+    current: bool
+    is_copy: bool  # of the current one, or of its start
+
+
+@lru_cache(1024)  # a drop is read again as the neighbour of each of the next few
+def _unpack(version: Version) -> Profile:
+    profile = unpack(version.message, version.arrival, cut=version.cut)
+    return profile.replace(call_sign=profile.call_sign or version.call_sign, sources=version.sources)
+
+
+class Versions:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def find(self, key: str) -> Version | None:
+        return next(iter(self._select("key = ?", key)), None)
+
+    def of_drop(self, drop_key: str, most: int = -1) -> list[Version]:
+        """The current one, and then the deepest first."""
+        return self._select("drop_key = ? ORDER BY current DESC, depth_m DESC LIMIT ?", drop_key, most)
+
+    def drops_near(self, version: Version, within_s: float, within_deg: float, most: int) -> list[str]:
+        """Those with a version of about the same time, from its ship or from one that may be."""
+        profile, (ship, time_s, _) = version.profile, version.place
+        sql = """
+            SELECT DISTINCT drop_key FROM version INDEXED BY version_by_time WHERE time > ? AND time < ?
+            AND (ship = ? OR (NOT signed OR ?) AND abs(latitude - ?) < ?) LIMIT ?
+        """
+        who = (ship, profile.call_sign is None, profile.latitude, within_deg)
+        return self._keys(sql, time_s - within_s, time_s + within_s, *who, most)
+
+    def drops_numbered_alike(self, version: Version, most: int) -> list[str]:
+        """Its ship's with a version of its number and depth, where either is not for the GTS."""
+        profile = version.profile
+        if not short_number(profile):
+            return []
+        sql = """
+            SELECT DISTINCT drop_key FROM version INDEXED BY version_by_number
+            WHERE ship = ? AND number = ? AND gts <= ? AND depth_m = ? LIMIT ?
+        """
+        alike = (short_number(profile), profile.gts is False, float(profile.depth_m[-1]))
+        return self._keys(sql, version.place.ship, *alike, most)
+
+    def drops_named(self, stem: str, most: int) -> list[str]:
+        """Those whose key is this, with or without further words."""
+        sql = "SELECT DISTINCT drop_key FROM version WHERE drop_key BETWEEN ? AND ? LIMIT ?"
+        return self._keys(sql, stem, f"{stem}!", most)
+
+    def neighbours(self, place: Place, count: int) -> tuple[list[Version], list[Version]]:
+        """The drops before and after, the nearest first, without test probes."""
+        before = f"{_ON_TRACK} AND (time, drop_key) < (?, ?) ORDER BY time DESC, drop_key DESC LIMIT ?"
+        after = f"{_ON_TRACK} AND (time, drop_key) > (?, ?) ORDER BY time, drop_key LIMIT ?"
+        return self._select(before, *place, count), self._select(after, *place, count)
+
+    def standings(self, drop_keys: Iterable[str]) -> list[Standing]:
+        sql = """
+            SELECT one.key, drop_key, one.current, substr(best.message, 1, length(one.message)) = one.message
+            FROM version AS best JOIN version AS one USING (drop_key)
+            WHERE best.current AND best.drop_key IN (SELECT value FROM json_each(?))
+        """
+        return [Standing(*row) for row in self._database.query(sql, (json.dumps(list(drop_keys)),))]
+
+    def former_keys(self) -> dict[str, str | None]:
+        """Each with the key that its drop has now, or None if the drop was withdrawn."""
+        return {row["key"]: row["successor"] for row in self._database.query("SELECT * FROM former")}
+
+    def save(self, version: Version) -> None:
+        profile, (ship, time_s, drop_key) = version.profile, version.place
+        row = (
+            *(version.key, version.message, version.cut, version.arrival.timestamp(), version.dated),
+            *(version.sender, version.call_sign, json.dumps(version.sources), drop_key, version.current),
+            *(ship, time_s, profile.latitude, float(profile.depth_m[-1]), short_number(profile)),
+            *(profile.call_sign is not None, profile.gts is not False, profile.test_probe),
+        )
+        self._database.change(f"REPLACE INTO version VALUES ({','.join('?' * len(row))})", row)
+        self._database.change("DELETE FROM former WHERE key = ?", (drop_key,))
+
+    def mark_test_probes(self, versions: Iterable[Version]) -> None:
+        sql = "UPDATE version SET test_probe = 1 WHERE key = ?"
+        self._database.change(sql, *((one.key,) for one in versions))
+
+    def forget(self, key: str) -> None:
+        self._database.change("DELETE FROM version WHERE key = ?", (key,))
+
+    def retire(self, drop_key: str, successor: str | None) -> None:
+        """The drop has another key from now on or, with none, is withdrawn."""
+        self._database.change("UPDATE version SET drop_key = ? WHERE drop_key = ?", (successor, drop_key))
+        self._database.change("UPDATE former SET successor = ? WHERE successor = ?", (successor, drop_key))
+        self._database.change("REPLACE INTO former VALUES (?, ?)", (drop_key, successor))
+
+    def _keys(self, sql: str, *values: object) -> list[str]:
+        return [key for (key,) in self._database.query(sql, values)]
+
+    def _select(self, where: str, *values: object) -> list[Version]:
+        return list(
+            map(_version, self._database.query(f"SELECT {_COLUMNS} FROM version WHERE {where}", values))
+        )
+
+
+def _version(row: sqlite3.Row) -> Version:
+    key, message, cut, arrival_s, dated, sender, call_sign, sources, drop_key, current = row
+    arrival, lines = datetime.fromtimestamp(arrival_s, UTC), tuple(json.loads(sources))
+    return Version(
+        key, message, bool(cut), arrival, bool(dated), sender, call_sign, lines, drop_key, bool(current)
+    )
