@@ -22,6 +22,8 @@ UNIT_FOLDER = Path("/etc/systemd/system")
 RULES_FOLDER = Path("/etc/udev/rules.d")
 UDEV_RULES = "99-xbtlink.rules"
 
+# In an archive or a state directory: the databases, the locks, and the folders down to each ship's years.
+_WRITTEN_AGAIN = ("*.db", "lock", "running", ".state/*", "*/", "*/*/")
 _VERSION = re.compile(r"(?m)^# xbtlink file version (\d+)\b.*\n")
 
 
@@ -76,7 +78,7 @@ def upgrade_files(role: str, folders: Sequence[Path]) -> list[Path]:
         raise ConfigError(f"{UNIT_FOLDER / unit_name(role)} is not installed, so there is nothing to upgrade")
     copies = [folder / path.name for folder in folders for path in installed]
     changed = []
-    for path in filter(Path.is_file, (*installed, *copies)):
+    for path in filter(Path.is_file, (*copies, *installed)):  # so that no copy looks newer
         text = read_text(path)
         if (new := upgraded(path.name, text)) != text:
             shutil.copy2(path, f"{path}.old")
@@ -110,8 +112,23 @@ def check_sandbox(role: str, config: Path, folders: Sequence[Path]) -> Iterator[
     writable += [Path(name.lstrip("-+")) for name in _words(unit, "ReadWritePaths")]
     for folder in folders:
         if not any(folder.resolve().is_relative_to(path.resolve()) for path in writable):
-            advice = f"Add ReadWritePaths={folder} to {UNIT_FOLDER / unit_name(role)}, under [Service]."
+            advice = f"Run `systemctl edit {unit_name(role)}`, and add [Service] and ReadWritePaths={folder}"
             yield Result("unit", False, f"it does not let the service write in {folder}", advice)
+    for name in _words(unit, "ReadWritePaths"):
+        if name.startswith("/") and not os.path.lexists(name):
+            advice = f"As root: install -d -o {unit.get('User', ['root'])[-1]} {name}"
+            yield Result("unit", False, f"it cannot start, since it names {name}, which is absent", advice)
+
+
+def check_ownership(folders: Sequence[Path]) -> Iterator[Result]:
+    """A daemon that was once run as root leaves files that the service cannot write."""
+    for folder in folders:
+        written = (
+            path for pattern in _WRITTEN_AGAIN for path in folder.glob(pattern) if path.name != "lost+found"
+        )
+        if path := next((path for path in written if not os.access(path, os.W_OK, effective_ids=True)), None):
+            advice = f"As root: chown -R xbtlink: {folder}"
+            yield Result("owner", False, f"the daemon's user may not write {path}", advice)
 
 
 @contextmanager
@@ -137,11 +154,22 @@ def as_the_service(role: str, config: Path) -> Iterator[str | None]:
             os.setgroups([*os.getgrouplist(name, user.pw_gid), *groups])
             os.setegid(user.pw_gid)
             os.seteuid(user.pw_uid)
+            for path in (Path(__file__), config.absolute()):
+                _must_be_readable(path, name)
             yield name
         finally:
             os.seteuid(0)
             os.setegid(own_gid)
             os.setgroups(own_groups)
+
+
+def _must_be_readable(path: Path, user: str) -> None:
+    for step in (*reversed(path.parents), path):
+        if not os.access(step, os.R_OK if step == path else os.X_OK, effective_ids=True):
+            raise ConfigError(
+                f"{step}: the service's user, {user}, may not read it. As root, run chmod a+rX on it "
+                "(with -R for the installation). Keep xbtlink and its configuration out of home folders"
+            )
 
 
 def _read_unit(role: str, config: Path) -> dict[str, list[str]]:

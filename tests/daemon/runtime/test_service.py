@@ -2,12 +2,15 @@ import os
 import pwd
 import re
 import shutil
+import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
 
 from tests.support.daemons import toml
 from xbtlink.runtime import service
+from xbtlink.runtime.errors import ConfigError
 from xbtlink.runtime.settings import Secret
 
 ROOT = Path(__file__).parents[3]
@@ -97,12 +100,14 @@ def test_an_archive_that_the_unit_makes_read_only_is_noticed(installed):
     assert found.found == "it does not let the service write in /srv/two words/b"
     assert list(service.check_sandbox("ship", Path("/another.toml"), folders)) == []
     (drop_ins := installed / f"{FILES[0]}.d").mkdir()
-    (drop_ins / "override.conf").write_text('[Service]\nReadWritePaths=/opt "/srv/two words"\n')
-    assert list(service.check_sandbox("ship", config, folders)) == []
+    (drop_ins / "override.conf").write_text('[Service]\nReadWritePaths=-/absent "/srv/two words"\n')
+    (found,) = service.check_sandbox("ship", config, folders)
+    assert found.found == "it cannot start, since it names /srv/two words, which is absent"
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can take on another user")
-def test_root_checks_with_the_services_rights_and_secrets(installed, tmp_path):
+def test_root_checks_with_the_services_rights_and_secrets(installed, tmp_path, monkeypatch):
+    monkeypatch.setattr(service, "_must_be_readable", lambda *_: None)  # the checkout may be in /root
     (secret := tmp_path / "secret").write_text("open-sesame")
     secret.chmod(0o600)
     edit(installed / FILES[0], "User=xbtlink", f"User=nobody\nLoadCredential=token:{secret}")
@@ -114,3 +119,47 @@ def test_root_checks_with_the_services_rights_and_secrets(installed, tmp_path):
         with pytest.raises(PermissionError):
             secret.read_text()
     assert secret.read_text() == "open-sesame"
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can take on another user")
+def test_a_folder_that_only_root_may_enter_is_named(installed, tmp_path, monkeypatch):
+    monkeypatch.setattr(service, "__file__", "/etc/passwd")
+    edit(installed / FILES[0], "User=xbtlink", "User=nobody")
+    with tempfile.TemporaryDirectory(dir="/run") as private:
+        config = ship_config(Path(private), tmp_path)
+        edit(installed / FILES[0], "/etc/xbtlink/ship.toml", str(config))
+        with (
+            pytest.raises(ConfigError, match=f"^{private}: the service's user"),
+            service.as_the_service("ship", config),
+        ):
+            pass
+    assert os.geteuid() == 0
+
+
+def test_files_that_another_user_left_in_the_archive_are_noticed(tmp_path, monkeypatch):
+    (tmp_path / ".state").mkdir()
+    (lock := tmp_path / ".state" / "lock").touch()
+    assert list(service.check_ownership([tmp_path])) == []
+    monkeypatch.setattr(os, "access", lambda path, *_, **__: path != lock)  # root may write anything
+    assert [one.advice for one in service.check_ownership([tmp_path])] == [
+        f"As root: chown -R xbtlink: {tmp_path}"
+    ]
+
+
+def test_doctor_reads_the_consoles_token(cli, tmp_path):
+    config = ship_config(tmp_path, tmp_path / "archive")
+    config.write_text(config.read_text() + toml({"console": {"token": {"file": "absent"}}}))
+    assert "FAIL  console" in cli("doctor", "--config", config).out
+
+
+def test_pasting_the_steps_again_keeps_what_was_edited_in_place(cli, installed, tmp_path):
+    for path in installed.iterdir():
+        path.unlink()
+    printed = cli("init", "ship", "--out", tmp_path / "written").out
+    copying = "\n".join(line for line in printed.splitlines() if line.startswith("    cp "))
+    subprocess.run(["bash", "-ec", copying], check=True)
+    for path in (tmp_path / "written").iterdir():
+        os.utime(path, (0, 0))
+    edit(installed / FILES[2], "GPS-SERIAL", "FT1234")
+    subprocess.run(["bash", "-ec", copying], check=True)
+    assert "FT1234" in (installed / FILES[2]).read_text()

@@ -9,7 +9,8 @@ from xbtlink.cli.problems import printable
 from xbtlink.cli.stations.config import Config, find_config, load_config
 from xbtlink.runtime.checkup import Result, check_folders
 from xbtlink.runtime.disk import is_held
-from xbtlink.runtime.service import as_the_service, check_installed_files, check_sandbox
+from xbtlink.runtime.errors import ConfigError
+from xbtlink.runtime.service import as_the_service, check_installed_files, check_ownership, check_sandbox
 from xbtlink.runtime.wording import counted
 
 
@@ -43,8 +44,15 @@ async def _check(config: Path) -> "AsyncIterator[Result]":
         *check_folders(settings),
         *check_installed_files(settings.role),
         *check_sandbox(settings.role, config, folders),
+        *check_ownership(folders),
     ):
         yield result
+    if settings.console and settings.console.token:
+        try:
+            settings.console.token.reveal()
+        except ConfigError as error:
+            advice = "Let the service's user read it. A credential needs a LoadCredential= line in the unit."
+            yield Result("console", False, str(error), advice)
     if settings.role == "shore":  # each loads only its own half, which matters on a small board
         from xbtlink.shore import doctor as shore
 

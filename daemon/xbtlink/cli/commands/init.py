@@ -64,7 +64,9 @@ def _write(role: Role, out: Path, call_sign: str | None, folder: Path | None) ->
     for path in filter(Path.exists, files):
         problems.add(path, "it is there already, so nothing was written")
     problems.exit_if_any()
-    out.mkdir(parents=True, exist_ok=True)
+    if not out.is_dir():
+        out.mkdir(parents=True)
+        out.chmod(0o755)
     for path, text in files.items():
         path.write_text(text, encoding="utf-8")
         path.chmod(0o644)  # the service must read them, whatever root's umask

@@ -52,7 +52,7 @@ def installing_steps(role: str, config: Path) -> list[str]:
     return [
         *steps,
         _copy(config.with_name(unit_name(role)), service.UNIT_FOLDER),
-        "systemctl daemon-reload",
+        f"systemctl daemon-reload && systemctl stop {unit_name(role)}",
         f"{_own_command()} doctor --config {shlex.quote(str(config))}",
         f"systemctl enable --now {unit_name(role)}",
     ]
@@ -79,7 +79,8 @@ def _set_line(text: str, start: str, new_start: str) -> str:
 
 
 def _copy(path: Path, folder: Path) -> str:
-    return f"install -m 644 {shlex.quote(str(path))} {folder}/"
+    """An installed file that was edited later stays, and one that is replaced is kept."""
+    return f"cp --update --backup --preserve=mode {shlex.quote(str(path))} {folder}/"
 
 
 def _own_command() -> str:
