@@ -1,34 +1,49 @@
-"""The real `xbtlink ship` process on pseudo-terminals, and the replay of a capture."""
+"""The real `xbtlink ship` process on pseudo-terminals, its loop on a slow disk, and a replay."""
 
 import asyncio
 import json
 import os
+import sqlite3
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from aiohttp.test_utils import make_mocked_request
 
 from benchmarks.report import Report
 from tests.support.waiting import until
+from xbtcodecs.files import netcdf
 from xbtcodecs.profile import Profile
 from xbtlink.archive.catalogue import Catalogue
+from xbtlink.console.ship import ShipSite
 from xbtlink.fakes import ocean
 from xbtlink.fakes.deck import Deck, open_deck
 from xbtlink.fakes.gps import sentences
 from xbtlink.fakes.recorder import devil_lines
 from xbtlink.runtime.capture import Capture
 from xbtlink.runtime.clock import ManualClock, SystemClock
+from xbtlink.runtime.database import Database
 from xbtlink.runtime.health import Health
-from xbtlink.runtime.settings import CaptureSettings
-from xbtlink.ship.daemon import replay_context
+from xbtlink.runtime.logs import configure_logs
+from xbtlink.runtime.settings import CaptureSettings, LogSettings
+from xbtlink.runtime.station import open_station
+from xbtlink.runtime.supervision import running
+from xbtlink.ship.daemon import open_ship, replay_context
 from xbtlink.ship.settings import ShipSettings
 
 IDLE_S = 30
 DROPS = 5
 REPLAY_H = 24
+SLOW_COMMIT_S = 4
+TICK_S = 0.01
 XBTLINK = (sys.executable, "-m", "xbtlink")
 
 
@@ -133,6 +148,72 @@ async def report_daemon(report: Report, folder: Path, message_format: str) -> No
             process.wait()
 
 
+@contextmanager
+def slow_disk() -> Iterator[None]:
+    """Each commit holds its database for SLOW_COMMIT_S, and each file's sync and each statvfs takes 0.5 s."""
+    transaction = Database.transaction
+
+    @contextmanager
+    def slow_transaction(database: Database) -> Iterator[sqlite3.Connection]:
+        with database._lock:
+            outermost = not database._connection.in_transaction
+            with transaction(database) as connection:
+                yield connection
+                time.sleep(SLOW_COMMIT_S * outermost)
+
+    def slowed(function: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *arguments: time.sleep(0.5) or function(*arguments)
+
+    with (
+        mock.patch.object(Database, "transaction", slow_transaction),
+        mock.patch("os.fsync", slowed(os.fsync)),
+        mock.patch("os.statvfs", slowed(os.statvfs)),
+    ):
+        yield
+
+
+async def longest_stall_s(until_done: Callable[[], object], each_turn: Callable[[], object]) -> float:
+    longest_s = 0.0
+    while not until_done():
+        start_s = time.monotonic()
+        each_turn()
+        await asyncio.sleep(TICK_S)
+        longest_s = max(longest_s, time.monotonic() - start_s - TICK_S)
+    return longest_s
+
+
+async def report_slow_disk(report: Report, folder: Path, source: str) -> None:
+    """In this process, since the loop is measured from within. The console is asked all the while."""
+    sessions, (profile,) = [], ocean.voyage(datetime.now(UTC), 1)
+    (share := folder / f"share-{source}").mkdir()
+    async with open_deck(SystemClock(), sessions.append) as deck:
+        tables = deck.tables() | {"ship": {"call_sign": "BENCH"}, "heartbeat": {}}
+        if source == "folder":
+            tables["recorder"] = {"folder": share, "settle_s": 1}
+        archive = {"directory": folder / f"slow-{source}"}
+        settings = ShipSettings.model_validate({"role": "ship", "archive": archive} | tables)
+        await deck.gps.move_to((profile.latitude, profile.longitude))
+        with open_station(settings, SystemClock()) as station, open_ship(station, settings) as ship:
+            site, request = ShipSite(ship), make_mocked_request("GET", "/")
+            async with running(station, ship.stages):
+                await until(ship.navigation.fix)
+                with slow_disk():
+                    if source == "folder":
+                        (share / "drop.nc").write_bytes(netcdf.write(profile))
+                    else:
+                        await deck.recorder.play(profile)
+                    stall_s = await longest_stall_s(lambda: len(sessions) >= 2, lambda: site.ask(request))
+                    commit = asyncio.create_task(ship.queue_message("note", b"hello"))
+                    bare_s = await longest_stall_s(commit.done, ship.outbox.counts)
+    report.row(
+        f"Longest stall of the event loop, with commits of {SLOW_COMMIT_S} s, by {source}",
+        f"{stall_s * 1000:.0f} ms",
+        baseline=f"{bare_s * 1000:,.0f} ms with one read on the loop",
+        target="under 100 ms",
+        met=stall_s < 0.1,
+    )
+
+
 async def write_capture(folder: Path) -> int:
     """A GPS at 1 Hz and a drop an hour, a record for each sample. Gives the number of drops."""
     clock = ManualClock(datetime(2026, 3, 1, tzinfo=UTC))
@@ -172,6 +253,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         for message_format in ("C3", "dense"):
             asyncio.run(report_daemon(report, Path(name), message_format))
+        configure_logs(LogSettings(level="error"))
+        for source in ("port", "folder"):
+            asyncio.run(report_slow_disk(report, Path(name), source))
         report_replay(report, Path(name))
     report.finish()
 

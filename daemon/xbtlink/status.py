@@ -74,7 +74,7 @@ def _ship(vessel: fleet.Vessel) -> dict[str, Any]:
 
 def ship_summary(state_dir: Path) -> dict[str, int | str]:
     """It only reads, so it is safe beside a running daemon."""
-    with open_state(state_dir, create=False) as database:
+    with open_state(state_dir, read_only=True) as database:
         outbox = aboard.Outbox(database)
         counts, usage = outbox.counts(), outbox.usage()
         figures: dict[str, int | str] = {

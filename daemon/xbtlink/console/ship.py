@@ -24,6 +24,7 @@ from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.health import PartState
 from xbtlink.ship.daemon import Ship
 from xbtlink.ship.navigation import Fix
+from xbtlink.ship.recording import Recording, to_profile
 from xbtlink.ship.store import outbox
 from xbtlink.ship.store.outbox import State
 
@@ -51,7 +52,7 @@ _STATES = {
 @dataclass(frozen=True)
 class ShipAsk(Ask):
     falling: Profile | None
-    unjudged: Profile | None  # the same, or one that has landed
+    launched: Recording | None  # the last, which may have landed
     fix: Fix | None
 
 
@@ -111,9 +112,9 @@ class ShipSite(Site):
         return self._ship.navigation.time() or super().now()
 
     def ask(self, request: web.Request) -> ShipAsk:
-        falling = self._ship.falling()
-        unjudged, fix = falling or self._ship.unjudged(), self._ship.navigation.fix()
-        return ShipAsk(**vars(super().ask(request)), falling=falling, unjudged=unjudged, fix=fix)
+        """On the event loop, so it reads only memory."""
+        falling, launched, fix = self._ship.falling(), self._ship.last_launched(), self._ship.navigation.fix()
+        return ShipAsk(**vars(super().ask(request)), falling=falling, launched=launched, fix=fix)
 
     def figures(self, ask: ShipAsk) -> dict[str, Any]:
         last = self._ship.outbox.entries(limit=1)
@@ -148,7 +149,7 @@ class ShipSite(Site):
         recent = list(map(self._drop, self._ship.outbox.entries(limit=_RECENT)))
         usage = self._ship.outbox.usage()
         shown: dict[str, object]
-        if profile := ask.unjudged:
+        if profile := ask.falling or self._unjudged(ask.launched):
             trace = draw_trace(profile, falling=ask.falling is not None)
             shown = {"profile": profile, "drop": None, "verdict": _in_hand(ask, profile), "trace": trace}
         elif recent and self.catalogue.entry(recent[0].id):
@@ -167,6 +168,12 @@ class ShipSite(Site):
             daily_bytes=self._daily_bytes,
             **shown,
         )
+
+    def _unjudged(self, launched: Recording | None) -> Profile | None:
+        """The last drop, until it is in the outbox."""
+        if launched is None or self._ship.outbox.find(launched.key):
+            return None
+        return to_profile(launched, self._ship.settings)
 
     def _profile(self, ask: Ask) -> web.Response:
         entry = self.entry(ask)

@@ -33,6 +33,9 @@ class FakeGps:
 
     def __init__(self, loopback: Loopback, clock: Clock, *, weeks_early: int = 0) -> None:
         self.motion = (0.0, 0.0)  # knots and course
+        self.kinds = {"GGA", "RMC", "ZDA"}
+        self.frozen = False  # it repeats its last second, as a multiplexer may that has lost its input
+        self._last = b""
         self._loopback = loopback
         self._clock = clock
         self._early = timedelta(weeks=weeks_early)
@@ -54,4 +57,7 @@ class FakeGps:
 
     async def _send(self) -> None:
         time = self._time + timedelta(seconds=self._clock.monotonic() - self._set_s)
-        await self._loopback.write(sentences(time - self._early, self._position, self.motion))
+        if not self.frozen:
+            lines = sentences(time - self._early, self._position, self.motion).splitlines(keepends=True)
+            self._last = b"".join(line for line in lines if line[3:6].decode() in self.kinds)
+        await self._loopback.write(self._last)

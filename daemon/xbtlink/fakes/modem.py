@@ -23,6 +23,7 @@ class Fault:
     status: int = 0  # the MO status that is reported
     arrives: bool = False  # the message gets through although the status says that it failed
     power_dip: bool = False  # the modem restarts before the session, which empties its buffer
+    reboots: bool = False  # it restarts as it transmits, and never replies
     delay_s: float = 0  # before the reply
 
 
@@ -133,8 +134,10 @@ class FakeModem:
 
     async def _session(self, command: str) -> None:
         fault = self.faults.popleft() if self.faults else Fault(0 if self.signal else 32)
-        if fault.power_dip:
+        if fault.power_dip or fault.reboots:
             self._outgoing, self._echo = b"", True
+        if fault.reboots:
+            return
         good, momsn, self._received = fault.status <= 4, self.momsn, b""
         if good and self.incoming:
             self._received, self._mtmsn = self.incoming.popleft(), self._mtmsn + 1

@@ -1,10 +1,11 @@
 """Writing files so that a power cut leaves either the old one or the new one."""
 
+import errno
 import fcntl
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from xbtcodecs.errors import DataError
@@ -12,6 +13,7 @@ from xbtlink.runtime.errors import StoreError
 
 UNFINISHED_SUFFIX = ".unfinished"
 MAX_FILE_BYTES = 256 << 20  # of a file that must be held in memory whole
+_NO_WRITE = (errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EACCES, errno.EPERM)
 
 
 def sync_directory(directory: Path) -> None:
@@ -54,18 +56,29 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 @contextmanager
-def exclusive(state_dir: Path) -> Iterator[None]:
-    """Hold a state directory against other processes. The kernel lets go when this one ends, however."""
-    make_directory(state_dir)
-    with (state_dir / "lock").open("a") as file:
+def exclusive(state_dir: Path, *, patient: bool = False) -> Iterator[None]:
+    """Hold a state directory against other processes. The kernel lets go when this one ends, however.
+
+    If `patient`, a disk that takes no write is no obstacle: the locks that are there are taken.
+    """
+    with ExitStack() as stack:
         # Two locks, so that `is_held` can probe one without turning away a daemon that is starting.
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StoreError(f"{state_dir}: another xbtlink is using this state directory") from None
-        with (state_dir / "running").open("a") as marker:
-            fcntl.flock(marker, fcntl.LOCK_EX)
-            yield
+        for name, how in (("lock", fcntl.LOCK_EX | fcntl.LOCK_NB), ("running", fcntl.LOCK_EX)):
+            path = state_dir / name
+            try:
+                make_directory(state_dir)
+                file = stack.enter_context(path.open("a"))
+            except OSError as error:
+                if not patient or error.errno not in _NO_WRITE:
+                    raise
+                if not os.access(path, os.R_OK):
+                    continue
+                file = stack.enter_context(path.open())
+            try:
+                fcntl.flock(file, how)
+            except BlockingIOError:
+                raise StoreError(f"{state_dir}: another xbtlink is using this state directory") from None
+        yield
 
 
 def is_held(state_dir: Path) -> bool:

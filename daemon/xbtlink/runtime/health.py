@@ -5,6 +5,7 @@ It lives in memory, so that it works with a full disk. The supervisor copies it 
 """
 
 import itertools
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -14,8 +15,9 @@ import structlog
 from pydantic import TypeAdapter, ValidationError
 
 from xbtcodecs.times import format_time
-from xbtlink.runtime.alarms import AnyCode
-from xbtlink.runtime.clock import Clock
+from xbtlink.runtime.alarms import AlarmCode, AnyCode
+from xbtlink.runtime.clock import Clock, SystemClock
+from xbtlink.runtime.disk import is_held
 
 log = structlog.get_logger()
 
@@ -92,8 +94,16 @@ class Health:
 
 
 def read_snapshot(state_dir: Path) -> Snapshot | None:
-    """What the daemon last wrote, if anything."""
+    """What the daemon last wrote, if anything, and the one alarm that it cannot write."""
     try:
-        return SNAPSHOT.validate_json((state_dir / HEALTH_FILE).read_bytes())
+        snapshot = SNAPSHOT.validate_json((state_dir / HEALTH_FILE).read_bytes())
     except (FileNotFoundError, ValidationError):
-        return None
+        snapshot = None
+    if not is_held(state_dir) or not os.statvfs(state_dir).f_flag & os.ST_RDONLY:
+        return snapshot
+    alarm = Alarm(
+        f"The disk of {state_dir} is read-only, so nothing new is being stored.",
+        "Do not turn the computer off. Have the disk mended or mounted again; work resumes by itself.",
+        format_time(SystemClock().now().replace(microsecond=0)),
+    )
+    return Snapshot({}, (snapshot.alarms if snapshot else {}) | {AlarmCode.DISK.value: alarm})

@@ -18,7 +18,7 @@ HEALTH_ROOM_BYTES = 8192
 async def keep_house(station: Station, stages_alive: Callable[[], bool]) -> None:
     saved = None
     while True:
-        check_disk(station)
+        await asyncio.to_thread(check_disk, station)
         if (snapshot := station.health.snapshot()) != saved and await asyncio.to_thread(save_health, station):
             saved = snapshot
         if stages_alive() and not station.health.stuck_parts():

@@ -45,7 +45,9 @@ class Station:
 @contextmanager
 def open_station(settings: StationSettings, clock: Clock) -> Iterator[Station]:
     """Take the state directory, or refuse if another process has it."""
-    with exclusive(settings.state_path), ThreadPoolExecutor(1, thread_name_prefix="worker") as worker:
+    # A ship must record whatever its disk does. What comes ashore can wait on its servers.
+    lock = exclusive(settings.state_path, patient=settings.role == "ship")
+    with lock, ThreadPoolExecutor(1, thread_name_prefix="worker") as worker:
         health = Health(clock)
         capture = Capture(settings.state_path, settings.capture, settings.role, clock, health)
         yield Station(settings, clock, health, capture, worker)

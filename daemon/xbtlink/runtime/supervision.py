@@ -36,6 +36,7 @@ class Stage:
     run: Callable[[], Awaitable[None]]
     advice: str = "If this goes on, send the log to your technician."
     max_retry_after_s: float = LASTING_RETRY_AFTER_S
+    clears_own_alarm: bool = False  # for a stage that runs on while its work fails
 
 
 async def supervise(stage: Stage, station: Station) -> None:
@@ -45,7 +46,8 @@ async def supervise(stage: Stage, station: Station) -> None:
     def steady() -> None:
         nonlocal failures
         failures = 0
-        health.clear_alarm(stage.name)
+        if not stage.clears_own_alarm:
+            health.clear_alarm(stage.name)
 
     while True:
         cancel_steady = clock.call_later(STEADY_AFTER_S, steady)

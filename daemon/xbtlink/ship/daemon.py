@@ -4,6 +4,7 @@ import asyncio
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 
 import structlog
@@ -21,12 +22,17 @@ from xbtlink.ship.acquire import folder, gps, recorder, sensors
 from xbtlink.ship.acquire.serial import Acquirer
 from xbtlink.ship.drivers import argos, iridium
 from xbtlink.ship.navigation import Navigation
+from xbtlink.ship.overdue import OverdueWatch
 from xbtlink.ship.recording import Recording, to_profile
+from xbtlink.ship.recovery import Recovery
 from xbtlink.ship.settings import ShipSettings
-from xbtlink.ship.store.database import open_state
+from xbtlink.ship.store.database import open_state, unless_storage_fails
 from xbtlink.ship.store.jobs import to_fields
 from xbtlink.ship.store.journal import Journal
 from xbtlink.ship.store.outbox import Outbox
+from xbtlink.ship.store.outbox_log import OutboxLog
+from xbtlink.ship.store.track import StoredTrack
+from xbtlink.ship.track import Point
 from xbtlink.ship.transmit import broadband
 from xbtlink.ship.transmit.argos import ArgosLink
 from xbtlink.ship.transmit.dispatch import Dispatch
@@ -37,9 +43,10 @@ from xbtlink.weather import watch
 log = structlog.get_logger()
 
 WEATHER_STOP_S = 1
+SAVE_TRACK_EVERY_S = 300  # seldom, since a flash card wears
 # A probe may be dropped just after a plug is put back.
 RECORDER_RETRY_S = 2
-GPS_RETRY_S = 10
+RETRY_S = 10  # for the GPS, the weather sensors and a folder
 
 
 class Ship:
@@ -56,14 +63,33 @@ class Ship:
         self.iridium: IridiumLink | None = None
         self._launched: Recording | None = None
         self._journal = Journal(database)
-        self._pipeline = pipeline.Pipeline(station, settings, database, self._journal, archive, self.wakeup)
-        self._dispatch = Dispatch(station, self.outbox, self.navigation, self.wakeup)
+        self._track = StoredTrack(database)
+        outbox_log = OutboxLog(station.state_dir, self.outbox)
+        recovery = Recovery(station, database, self._journal, outbox_log, archive)
+        recovery.start()
         self._acquirer = Acquirer(
             settings.recorder, self.navigation, station.clock, station.health, self._launch, self.weather
         )
+        self._pipeline = pipeline.Pipeline(
+            station,
+            settings,
+            database,
+            self._journal,
+            archive,
+            outbox_log,
+            self.navigation,
+            self.wakeup,
+            self._acquirer.may_go_on,
+            recovery.mend,
+        )
+        self._dispatch = Dispatch(station, self.outbox, outbox_log, self.navigation, self.wakeup)
+        overdue = OverdueWatch(
+            station, settings.overdue_s, self.outbox, self._journal, self.navigation, self.wakeup
+        )
         self.stages = [
-            Stage(AlarmCode.JOURNAL, self._pipeline.keep_journal),
-            Stage(AlarmCode.ARCHIVE, self._pipeline.archive_drops),
+            Stage(AlarmCode.JOURNAL, self._pipeline.keep_journal, clears_own_alarm=True),
+            Stage(AlarmCode.ARCHIVE, self._pipeline.archive_drops, clears_own_alarm=True),
+            Stage(AlarmCode.OVERDUE, overdue.run, clears_own_alarm=True),
             self._recorder(),
             *self._instruments(),
             *self._links(),
@@ -75,21 +101,22 @@ class Ship:
             )
             self.stages.append(sender.stage)
         station.capture.context.update(replay_context(settings))
-        station.capture.record(pipeline.CHANNEL, "in", b"", event="start", cut=self._journal.was_cut)
-        if self._journal.was_cut:
-            self._acquirer.cut()
+        unfinished = None
+        with unless_storage_fails():
+            unfinished = self._journal.left_open()
+        station.capture.record(pipeline.CHANNEL, "in", b"", event="start", cut=unfinished is not None)
+        if unfinished:
+            self._acquirer.adopt(unfinished)
 
     def falling(self) -> Profile | None:
         """The trace so far of the probe that is in the water."""
         recording = self._acquirer.falling
         return to_profile(recording, self.settings) if recording else None
 
-    def unjudged(self) -> Profile | None:
-        """The last drop, from its launch until it is in the outbox."""
+    def last_launched(self) -> Recording | None:
+        """A copy that another thread may read."""
         recording = self._launched
-        if recording is None or self.outbox.find(recording.key):
-            return None
-        return to_profile(recording, self.settings)
+        return recording and replace(recording, samples=list(recording.samples))
 
     def bytes_today(self) -> int:
         """Satellite bytes since midnight UTC."""
@@ -107,22 +134,39 @@ class Ship:
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something to be true of the archive or the outbox."""
         with self.wakeup.listen() as changed:
-            while not condition():
+            while not await asyncio.to_thread(condition):
                 await changed.wait()
                 changed.clear()
 
     def close(self) -> None:
         self._pipeline.close()
+        if self.settings.recorder.folder:
+            self._save_track(list(self.navigation.recent))
         if self.weather:
             self.weather.close(WEATHER_STOP_S)
+
+    async def _keep_track(self) -> None:
+        while True:
+            await self.station.clock.sleep(SAVE_TRACK_EVERY_S)
+            await asyncio.to_thread(self._save_track, list(self.navigation.recent))
+
+    def _save_track(self, recent: list[Point]) -> None:
+        with unless_storage_fails():
+            self._track.add(recent)
 
     def _recorder(self) -> Stage:
         station, settings = self.station, self.settings.recorder
         if settings.port is None:
             watcher = folder.FolderReader(
-                station, settings, self._journal, self.navigation, self.weather, self._pipeline.ready
+                station,
+                settings,
+                self._journal,
+                self.navigation,
+                self._track,
+                self.weather,
+                self._pipeline.save_now,
             )
-            return Stage(recorder.CHANNEL, watcher.run, folder.ADVICE)
+            return Stage(recorder.CHANNEL, watcher.run, folder.ADVICE, max_retry_after_s=RETRY_S)
         record = partial(
             recorder.record, station, settings.port, settings.baud, self._acquirer, self._pipeline.save_now
         )
@@ -133,12 +177,14 @@ class Ship:
         if settings.gps:
             hear = weather.hear if weather else None
             receiver = gps.Gps(station, settings.gps, self.navigation, self._acquirer.use_late_fix, hear)
-            yield Stage(gps.CHANNEL, receiver.run, gps.ADVICE, max_retry_after_s=GPS_RETRY_S)
+            yield Stage(gps.CHANNEL, receiver.run, gps.ADVICE, max_retry_after_s=RETRY_S)
+            if settings.recorder.folder:  # a drop on a port needs only the present
+                yield Stage(AlarmCode.TRACK, self._keep_track)
         if weather and settings.weather:
             yield weather.stage(station.health)
             if port := settings.weather.port:
                 listen = partial(sensors.listen, station, port, settings.weather.baud, weather.hear)
-                yield Stage(watch.CHANNEL, listen, watch.ADVICE)
+                yield Stage(watch.CHANNEL, listen, watch.ADVICE, max_retry_after_s=RETRY_S)
 
     def _links(self) -> Iterator[Stage]:
         if self.settings.mqtt:
@@ -175,8 +221,8 @@ def replay_context(settings: ShipSettings) -> dict[str, object]:
 @contextmanager
 def open_ship(station: Station, settings: ShipSettings) -> Iterator[Ship]:
     with (
-        open_state(station.state_dir) as database,
-        Archive(settings.archive.directory, settings.formats) as archive,
+        open_state(station.state_dir, patient=True) as database,
+        Archive(settings.archive.directory, settings.formats, patient=True) as archive,
         closing(Ship(station, settings, database, archive)) as ship,
     ):
         yield ship

@@ -1,18 +1,24 @@
 """The ship's part of `xbtlink doctor`. It opens each device as the daemon would, and transmits nothing."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+import sqlite3
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from xbtcodecs import nmea
-from xbtcodecs.errors import DataError
+from xbtcodecs.errors import DataError, XbtError
 from xbtcodecs.times import format_time
 from xbtcodecs.weather.sensors import read_sensors
+from xbtlink.archive.catalogue import CATALOGUE_FILE
 from xbtlink.runtime.checkup import Result, attempt
 from xbtlink.runtime.clock import Clock, SystemClock
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.health import Health
 from xbtlink.runtime.mqtt import connect
+from xbtlink.runtime.wording import counted
+from xbtlink.ship import recovery
 from xbtlink.ship import settings as tables
 from xbtlink.ship.acquire import folder, gps, recorder
 from xbtlink.ship.acquire.serial import REFUSALS_BEFORE_ALARM, Acquirer
@@ -21,10 +27,14 @@ from xbtlink.ship.drivers.lines import LineSplitter
 from xbtlink.ship.drivers.port import open_port
 from xbtlink.ship.navigation import Navigation
 from xbtlink.ship.settings import ShipSettings
+from xbtlink.ship.store.database import STATE_FILE, open_state
+from xbtlink.ship.store.journal import Journal
+from xbtlink.ship.store.outbox import Outbox, State
 from xbtlink.ship.transmit import broadband
 from xbtlink.weather import watch
 
 LISTEN_S = 10
+GPS_ALIVE_S = 2  # a feed that has hung gives a fix too, but no new one after this
 RECORDER_LISTEN_S = 1
 SIGNAL_READINGS = 3
 LEAST_BARS = 2
@@ -32,9 +42,48 @@ WEATHER_KINDS = {"MWV", "MWD", "MDA", "XDR", "MTW", "DPT", "DBT"}
 SKY = "Give the antenna a clear view of the sky, away from cranes and buildings, and try again."
 
 
+def check_stores(settings: ShipSettings) -> Iterator[Result]:
+    """Nothing is said of a ship that has never run."""
+    state_dir, directory = settings.state_path, settings.archive.directory
+    if not any(path.exists() for path in (state_dir / STATE_FILE, directory / CATALOGUE_FILE)):
+        return
+    try:
+        faults = list(recovery.examine(state_dir, directory))
+        late = [] if faults else _unsent(settings)
+    except (XbtError, OSError, sqlite3.Error) as error:
+        faults, late = [str(error)], []
+    advice = (
+        "The daemon sets a damaged file aside and rebuilds it. Have the disk looked at, and then remove "
+        f"{state_dir / recovery.NOTE_FILE}."
+    )
+    yield from (Result("database", False, fault, advice) for fault in faults)
+    if not faults:
+        yield Result("database", True, f"{STATE_FILE} and {CATALOGUE_FILE} are sound")
+    yield from (Result("outbox", False, fault, "See `xbtlink outbox list --unsent`.") for fault in late)
+
+
+def _unsent(settings: ShipSettings) -> list[str]:
+    if not (settings.state_path / STATE_FILE).is_file():
+        return []
+    with open_state(settings.state_path, read_only=True) as database:
+        held, waiting = (Outbox(database).entries(state) for state in (State.HELD, State.WAITING))
+    limit = datetime.now(UTC) - timedelta(seconds=settings.overdue_s)
+    counts = {
+        "held": len(held),
+        "overdue": sum(bool(one.queued_at and one.queued_at < limit) for one in waiting),
+    }
+    return [f"{counted(count, 'drop is', 'drops are')} {what}" for what, count in counts.items() if count]
+
+
+def _has_held_drops(settings: ShipSettings, path: Path) -> bool:
+    with suppress(XbtError), open_state(settings.state_path, read_only=True) as database:
+        return Journal(database).has_seen(folder.mark_of(path))
+    return False
+
+
 async def check(settings: ShipSettings, clock: Clock | None = None) -> AsyncIterator[Result]:
     clock = clock or SystemClock()
-    yield await attempt(recorder.CHANNEL, _recorder(settings.recorder, clock), recorder.ADVICE)
+    yield await attempt(recorder.CHANNEL, _recorder(settings, clock), recorder.ADVICE)
     if settings.gps:
         yield await attempt(gps.CHANNEL, _gps(settings.gps, clock), gps.ADVICE)
     if settings.weather and (source := settings.weather if settings.weather.port else settings.gps):
@@ -64,9 +113,12 @@ async def _listen(name: str, baud: int, clock: Clock, limit_s: float, hear: Call
     return count
 
 
-async def _recorder(settings: tables.RecorderSettings, clock: Clock) -> str:
+async def _recorder(ship: ShipSettings, clock: Clock) -> str:
+    settings = ship.recorder
     if settings.folder:
         files = await asyncio.to_thread(folder.list_files, settings.folder, settings.pattern)
+        if not files:
+            folder.check_mounted(settings.folder, _has_held_drops(ship, settings.folder))
         return f"{settings.folder} can be read; files that match: {len(files)}"
     health = Health(clock)
     acquirer = Acquirer(settings, Navigation(clock, 0), clock, health, lambda _: None)
@@ -81,15 +133,19 @@ async def _recorder(settings: tables.RecorderSettings, clock: Clock) -> str:
 
 async def _gps(settings: tables.GpsSettings, clock: Clock) -> str:
     navigation = Navigation(clock, settings.max_fix_age_s)
+    proven_s = clock.monotonic() + GPS_ALIVE_S
     lines = await _listen(
         settings.port,
         settings.baud,
         clock,
         LISTEN_S,
-        lambda line: navigation.feed(line) and navigation.gps_time(),
+        lambda line: navigation.feed(line) and navigation.gps_time() and clock.monotonic() > proven_s,
     )
     if not lines:
         raise DeviceError(f"nothing came from {settings.port} in {LISTEN_S} s")
+    if navigation.repeating and not navigation.fix(LISTEN_S / 2):
+        advice = "Restart the GPS, and whatever passes its sentences on."
+        raise DeviceError(f"{settings.port} repeats the same sentences", advice=advice)
     if (fix := navigation.fix()) is None:
         if navigation.refused > lines / 2:
             raise DeviceError(f"what comes from {settings.port} cannot be read: {navigation.last_refusal}")
@@ -135,5 +191,5 @@ async def _broker(settings: tables.BrokerSettings) -> str:
 
 async def _argos(settings: tables.ArgosSettings, clock: Clock) -> str:
     async with open_port(settings.port, settings.baud, clock) as port:
-        await argos.Transmitter(port, clock).ping()
+        await argos.Transmitter(port, clock).start(settings.setup)
     return f"the transmitter on {settings.port} answers"

@@ -2,6 +2,7 @@
 
 Time comes from the GPS, carried forward on the monotonic clock; failing that, from a system clock that has
 been set. A GPS is believed about time only while it has a fix, since a cold one reports a default date.
+A sentence that has been heard before says nothing about the present: a feed that has hung repeats itself.
 """
 
 import math
@@ -12,6 +13,7 @@ from datetime import UTC, datetime, time, timedelta
 from xbtcodecs import nmea
 from xbtcodecs.errors import DataError
 from xbtlink.runtime.clock import Clock
+from xbtlink.ship.track import Point
 
 # A system clock that is earlier than this software has not been set.
 EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
@@ -23,7 +25,10 @@ MAX_CLOCK_LAG = timedelta(days=5 * 365)
 # With no date from the GPS, the system clock's date is used if its time of day is this close.
 MAX_UNDATED_DIFFERENCE = timedelta(hours=1)
 FIX_VOUCHES_FOR_TIME_S = 10
-# A recorder's file comes some time after the launch, so the last hours of the track are remembered.
+REMEMBERED_SENTENCES = 600
+CLOCK_JUMP_S = 60
+REPEATS_OF_A_HUNG_FEED = 3
+# The last hours of the track, in more detail than the store has them.
 TRACK_STEP_S = 10
 TRACK_FIXES = 720
 
@@ -52,13 +57,18 @@ class Navigation:
     def __init__(self, clock: Clock, max_fix_age_s: float) -> None:
         self.max_fix_age_s = max_fix_age_s
         self.last_fix: Fix | None = None
+        self.recent: deque[Point] = deque(maxlen=TRACK_FIXES)
+        self.dated = False  # whether the GPS gives the date, as GGA and GLL do not
+        self.repeating = False
         self.refused = 0
         self.last_refusal = ""
         self._clock = clock
         self._time: tuple[datetime, float] | None = None  # and the monotonic clock at that time
         self._system_clock_is_wrong = False
         self._checked_kinds: set[tuple[str, str]] = set()
-        self._track: deque[Fix] = deque(maxlen=TRACK_FIXES)
+        self._heard: dict[tuple[str, nmea.Reading], int] = {}  # how often; the latest last
+        self._first: tuple[str, nmea.Reading] | None = None  # until the feed has shown that it is alive
+        self._newest_s: float | None = None  # the time of day in the last new sentence
 
     def feed(self, line: bytes) -> bool:
         """Take in one line, and say whether it gave a fix."""
@@ -74,14 +84,18 @@ class Navigation:
             self.refused += 1
             self.last_refusal = str(error)
             return False
+        if self._is_repeat(sentence.kind, reading):
+            return False
         now_s = self._clock.monotonic()
         if reading.position:
             self.last_fix = Fix(*reading.position, now_s)
-            if not self._track or now_s - self._track[-1].monotonic_s >= TRACK_STEP_S:
-                self._track.append(self.last_fix)
         vouched = reading.position or (sentence.kind == "ZDA" and self.fix(FIX_VOUCHES_FOR_TIME_S))
         if vouched and reading.second_of_day is not None:
             self._set_time(reading, timedelta(seconds=reading.second_of_day), now_s)
+        if reading.position and (now := self.time()):
+            point = Point(now.timestamp(), *reading.position)
+            if point.adds_to(self.recent[-1] if self.recent else None, TRACK_STEP_S):
+                self.recent.append(point)
         return reading.position is not None
 
     def fix(self, max_age_s: float | None = None) -> Fix | None:
@@ -89,15 +103,6 @@ class Navigation:
         fix = self.last_fix
         fresh = fix and self._clock.monotonic() - fix.monotonic_s <= (max_age_s or self.max_fix_age_s)
         return fix if fresh else None
-
-    def position_at(self, moment: datetime) -> tuple[float, float] | None:
-        """Where the ship was at a time in the last two hours, if it had a fix then."""
-        if (now := self.time()) is None or self.last_fix is None:
-            return None
-        then_s = self._clock.monotonic() - (now - moment).total_seconds()
-        fix = min((*self._track, self.last_fix), key=lambda fix: abs(fix.monotonic_s - then_s))
-        near = abs(fix.monotonic_s - then_s) <= self.max_fix_age_s
-        return (fix.latitude, fix.longitude) if near else None
 
     def gps_time(self) -> datetime | None:
         """To the second."""
@@ -113,15 +118,45 @@ class Navigation:
         system = self._clock.now().replace(microsecond=0)
         return None if self._system_clock_is_wrong or system < EARLIEST else system
 
+    def _is_repeat(self, kind: str, reading: nmea.Reading) -> bool:
+        if reading.second_of_day is None:
+            return self.repeating  # it has no time of its own, so it is as alive as the others
+        if reading.position is None and kind != "ZDA":
+            return False  # nothing is taken from it
+        key = kind, reading
+        count = self._heard.pop(key, 0) + 1
+        if count == 1:
+            if self._newest_s is None:
+                self._first = key
+            elif abs(reading.second_of_day - self._newest_s) > CLOCK_JUMP_S:
+                self._heard.clear()
+            if self.repeating:
+                self._first = None
+            self._newest_s = reading.second_of_day
+        elif key == self._first and count > REPEATS_OF_A_HUNG_FEED:
+            # It had hung before we began to listen, so even its first sentences were old.
+            self._time = self.last_fix = None
+            self._system_clock_is_wrong = False
+            self.recent.clear()
+        self._heard[key] = count
+        if len(self._heard) > REMEMBERED_SENTENCES:
+            del self._heard[next(iter(self._heard))]
+        self.repeating = count > 1
+        return self.repeating
+
     def _set_time(self, reading: nmea.Reading, since_midnight: timedelta, now_s: float) -> None:
         system = self._clock.now()
         if reading.day is not None:
             stated = datetime.combine(reading.day, time(), UTC) + since_midnight
-            self._time = undo_rollover(stated, system), now_s
-        elif (near := self.gps_time() or (system if system >= EARLIEST else None)) is not None:
+            self._time, self.dated = (undo_rollover(stated, system), now_s), True
+            return
+        # A date that came from the system clock is asked of it again, since it may have been corrected.
+        for near in (None if self.dated or system < EARLIEST else system, self.gps_time()):
+            if near is None:
+                continue
             stated = datetime.combine(near.date(), time(), UTC) + since_midnight
             stated += round((near - stated) / DAY) * DAY
-            if abs(stated - near) <= MAX_UNDATED_DIFFERENCE:
+            self._system_clock_is_wrong = abs(stated - near) > MAX_UNDATED_DIFFERENCE
+            if not self._system_clock_is_wrong:
                 self._time = stated, now_s
-            else:
-                self._system_clock_is_wrong = True
+                return

@@ -5,22 +5,29 @@ of the journal, so a kill at any point leaves it to be sent exactly once.
 """
 
 import asyncio
-import sqlite3
 import threading
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import structlog
 
+from xbtcodecs.messages.packing import unpack
+from xbtcodecs.profile import Profile
 from xbtlink.archive.archive import Archive
 from xbtlink.runtime.alarms import AlarmCode
-from xbtlink.runtime.database import Database
+from xbtlink.runtime.database import Database, is_damage
 from xbtlink.runtime.station import Station
 from xbtlink.runtime.wakeup import Wakeup
-from xbtlink.ship.process import ProcessedDrop, archive_drop
+from xbtlink.ship import doubts, versions
+from xbtlink.ship.navigation import Navigation
+from xbtlink.ship.process import ProcessedDrop, archive_drop, make_message
 from xbtlink.ship.settings import ShipSettings
-from xbtlink.ship.store.jobs import Job, Release, to_fields
+from xbtlink.ship.store.database import is_storage_fault, unless_storage_fails
+from xbtlink.ship.store.jobs import FileDrop, Job, Release, to_fields
 from xbtlink.ship.store.journal import Journal
-from xbtlink.ship.store.outbox import Outbox, State
+from xbtlink.ship.store.outbox import KEPT_BY_HAND, WITHDRAWS_A_TIME, Outbox, OutboxEntry, State
+from xbtlink.ship.store.outbox_log import OutboxLog
 
 log = structlog.get_logger()
 
@@ -28,7 +35,7 @@ CHANNEL = "drops"
 SYNC_INTERVAL_S = 0.5
 # `xbtlink outbox release` is another process, so the journal is also polled.
 POLL_INTERVAL_S = 5
-DISK_FAULTS = (OSError, sqlite3.OperationalError)
+RECENT = timedelta(hours=1)
 
 
 @dataclass(eq=False)
@@ -38,7 +45,11 @@ class Pipeline:
     _database: Database
     _journal: Journal
     _archive: Archive
+    _log: OutboxLog
+    _navigation: Navigation
     _wakeup: Wakeup
+    _may_go_on: Callable[[], str | None]  # the key of a drop that should not be archived yet
+    _mend_stores: Callable[[bool], Awaitable[None]]  # given whether there is reason to suspect them
 
     def __post_init__(self) -> None:
         self.save_now = asyncio.Event()
@@ -46,7 +57,8 @@ class Pipeline:
         self.ready = asyncio.Event()
         self._working = threading.Lock()
         self._closed = False
-        self._failed: set[int] = set()  # left in the journal, and tried again at the next start
+        self._failed: set[tuple[int, int]] = set()  # left in the journal, and tried again at the next start
+        self._suspect = False
 
     async def keep_journal(self) -> None:
         while True:
@@ -57,7 +69,10 @@ class Pipeline:
                 with self._station.health.must_finish("journal", 120):
                     if await asyncio.to_thread(self._journal.save):
                         self.ready.set()
-            except DISK_FAULTS as error:
+            except Exception as error:
+                if not is_storage_fault(error):
+                    raise
+                self._suspect |= is_damage(error)
                 self._station.health.raise_alarm(
                     AlarmCode.JOURNAL,
                     f"Cannot write to the disk, so new drops are in memory only: {error}",
@@ -67,18 +82,25 @@ class Pipeline:
                 self._station.health.clear_alarm(AlarmCode.JOURNAL)
 
     async def archive_drops(self) -> None:
-        await asyncio.to_thread(self._repack_oversized)
+        repacked = False
         while True:
-            self._report_held()
             try:
-                for entry_id in self._journal.ready():
-                    if entry_id not in self._failed:
+                suspect, self._suspect = self._suspect, False
+                await self._mend_stores(suspect)
+                if not repacked:
+                    await asyncio.to_thread(self._repack_oversized)
+                    repacked = True
+                for entry_id in await self._look():
+                    if (self._journal.generation, entry_id) not in self._failed:
                         await self._archive_one(entry_id)
-            except DISK_FAULTS as error:
+            except Exception as error:
+                if not is_storage_fault(error):
+                    raise
+                self._suspect |= is_damage(error)
                 self._station.health.raise_alarm(
                     AlarmCode.ARCHIVE,
-                    f"Cannot archive a drop: {error}",
-                    "Free some disk space. Work resumes by itself.",
+                    f"Cannot archive drops: {error}",
+                    "Free some disk space, and do not turn the computer off. Work resumes by itself.",
                 )
             else:
                 self._station.health.clear_alarm(AlarmCode.ARCHIVE)
@@ -88,19 +110,32 @@ class Pipeline:
         """Save the last samples, and wait for a drop that is being archived."""
         try:
             self._journal.save()
-        except DISK_FAULTS as error:
+        except Exception as error:
             log.error("drops lost at the stop", count=self._journal.unsaved, cause=str(error))
-        with self._working:
+        with self._working, unless_storage_fails():
             self._closed = True
+            self._log.catch_up()
+
+    async def _look(self) -> list[int]:
+        """Report what is held, and give the journal's entries that are ready."""
+
+        def read(but_not: str | None) -> tuple[list[OutboxEntry], list[int]]:
+            with unless_storage_fails():
+                self._log.catch_up()
+            return self._outbox.entries(State.HELD), self._journal.ready(but_not)
+
+        held, ready = await asyncio.to_thread(read, self._may_go_on())
+        self._report_held(held)
+        return ready
 
     async def _archive_one(self, entry_id: int) -> None:
         try:
-            job = await self._station.work(self._hand_over, entry_id)
-        except DISK_FAULTS:
-            raise
+            job, drop = await self._station.work(self._hand_over, entry_id, self._navigation.time())
         except Exception as error:
+            if is_storage_fault(error):
+                raise
             log.exception("drop failed", journal=entry_id)
-            self._failed.add(entry_id)
+            self._failed.add((self._journal.generation, entry_id))
             self._station.health.raise_alarm(
                 AlarmCode.DROP_FAILED,
                 f"A drop could not be archived, and stays in the journal: {error}",
@@ -109,25 +144,43 @@ class Pipeline:
             return
         if isinstance(job, Release):
             self._station.capture.record(CHANNEL, "in", b"", event="release", **to_fields(job))
-        self._report_held()
+        elif isinstance(job, FileDrop) and drop and drop.placed:
+            self._report_placing(drop.profile, job.gps_time)
+        await self._look()
         self._wakeup.wake_all()
 
-    def _hand_over(self, entry_id: int) -> Job | None:
+    def _hand_over(self, entry_id: int, now: datetime | None) -> tuple[Job | None, ProcessedDrop | None]:
         with self._working:
-            if self._closed:
-                return None
-            job = self._journal.load(entry_id)
-            drop = archive_drop(job, self._archive, self._settings)
+            if self._closed or (job := self._journal.load(entry_id)) is None:
+                return None, None
+            drop = archive_drop(job, self._archive, self._settings, now)
             with self._database.transaction():
-                if drop and not self._already_sent(drop):
-                    self._outbox.add(drop.key, drop.profile, drop.state, drop.note, drop.packed)
+                if drop:
+                    self._enter(job, drop, now)
                 self._journal.remove(entry_id)
-            return job
+            return job, drop
 
-    def _already_sent(self, drop: ProcessedDrop) -> bool:
-        """A second file of a drop improves the archive, and is no reason to send the drop again."""
-        earlier = self._outbox.find(drop.key) if drop.repeats else None
-        return earlier is not None and earlier.state not in (State.HELD, State.KEPT)
+    def _enter(self, job: Job, drop: ProcessedDrop, now: datetime | None) -> None:
+        """A drop goes a second time if a person asks, or if it has something more to tell."""
+        outbox, asked = self._outbox, isinstance(job, Release)
+        if not asked and (last := outbox.find(drop.key)) and last.note == KEPT_BY_HAND:
+            outbox.add(drop.key, drop.profile, State.KEPT, KEPT_BY_HAND)
+            return
+        gone = outbox.last_gone(drop.key)
+        if gone and gone.message and gone.time and drop.packed and drop.profile.time:
+            sent, new = unpack(gone.message, gone.time), unpack(drop.packed.data, drop.profile.time)
+            if not asked and not versions.tells_more(new, sent, from_file=isinstance(job, FileDrop)):
+                last = outbox.find(drop.key)
+                if last is None or last.id == gone.id:
+                    return  # otherwise it takes the place of a form that has yet to go
+            if sent.gts and versions.moved_in_time(new, sent):
+                # The shore knows a drop by its time, so it must first be told that the old one was wrong.
+                withdrawal = drop.profile.replace(
+                    time=gone.time, latitude=sent.latitude, longitude=sent.longitude, gts=False
+                )
+                packed = make_message(withdrawal, self._settings)
+                outbox.add(drop.key, withdrawal, State.WAITING, WITHDRAWS_A_TIME, packed, now)
+        outbox.add(drop.key, drop.profile, drop.state, drop.note, drop.packed, now)
 
     def _repack_oversized(self) -> None:
         """After a change of link, what waits may be more than the new one carries."""
@@ -137,8 +190,25 @@ class Pipeline:
                     self._journal.add_release(Release(entry.key))
                     self._outbox.mark_released(entry.id)
 
-    def _report_held(self) -> None:
-        if not (held := self._outbox.entries(State.HELD)):
+    def _report_placing(self, profile: Profile, gps_time: datetime | None) -> None:
+        """For a drop from a file. Only a recent one can show that the recorder is right again."""
+        health, prefer_gps = self._station.health, self._settings.recorder.prefer_gps
+        (time, position), placed = doubts.as_stated(profile), doubts.position_of(profile)
+        recent = gps_time and profile.time and abs(gps_time - profile.time) <= RECENT
+        if doubted := doubts.doubts_of_time_or_place(profile):
+            health.raise_alarm(*doubts.doubt_alarm(doubted[0][1]))
+            return
+        if time and profile.time and time != profile.time and not prefer_gps:
+            health.raise_alarm(*doubts.clock_alarm(time, profile.time))
+        elif recent:
+            health.clear_alarm(AlarmCode.RECORDER_CLOCK)
+        if position and placed and position != placed and not prefer_gps:
+            health.raise_alarm(*doubts.position_alarm(position, placed))
+        elif recent:
+            health.clear_alarm(AlarmCode.RECORDER_POSITION)
+
+    def _report_held(self, held: list[OutboxEntry]) -> None:
+        if not held:
             self._station.health.clear_alarm(AlarmCode.HELD)
             return
         count = "A drop is" if len(held) == 1 else f"{len(held)} drops are"

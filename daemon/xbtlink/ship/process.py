@@ -1,26 +1,31 @@
 """What becomes of a finished drop: it is checked, packed if it can be, and archived whatever happens."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import structlog
 
 from xbtcodecs.errors import DataError, XbtError
-from xbtcodecs.messages.packing import Packed, pack
+from xbtcodecs.messages.packing import DENSE, Packed, pack
 from xbtcodecs.profile import Profile
-from xbtlink.archive import duplicates
 from xbtlink.archive.archive import Archive
 from xbtlink.archive.catalogue import Catalogue, Item
-from xbtlink.archive.previous import previous_drop
-from xbtlink.qc import assess, fit_for_gts, is_test_probe
+from xbtlink.archive.previous import drops_before
+from xbtlink.qc import NEIGHBOURS, assess, fit_for_gts, is_test_probe
 from xbtlink.qc.settings import Code
-from xbtlink.ship.navigation import LAST_UNSET_YEAR
-from xbtlink.ship.recording import to_profile, with_defaults
+from xbtlink.ship import versions
+from xbtlink.ship.navigation import DAY, EARLIEST, LAST_UNSET_YEAR
+from xbtlink.ship.recording import START_MISSING, Recording, to_profile, with_defaults
 from xbtlink.ship.settings import ShipSettings
+from xbtlink.ship.store.database import is_storage_fault
 from xbtlink.ship.store.jobs import FileDrop, Job, Release
 from xbtlink.ship.store.outbox import State
 
 log = structlog.get_logger()
+
+# B and C messages carry the year modulo 16, which the shore reads by their time of arrival.
+OLDEST_DATED = timedelta(days=16 * 365 - 60)  # which allows for a wait in the outbox
+LONGEST_FALL = timedelta(minutes=6)
 
 
 @dataclass(frozen=True)
@@ -30,28 +35,47 @@ class ProcessedDrop:
     state: State = State.WAITING
     note: str = ""
     packed: Packed | None = None
-    repeats: bool = False  # it tells the shore no more than an earlier file of the same drop
+    placed: bool = True  # whether this job gave it its time and place
 
 
-def archive_drop(job: Job, archive: Archive, settings: ShipSettings) -> ProcessedDrop | None:
-    """None if the archive has a better file of this drop. Safe to run again: a drop keeps its key."""
+def archive_drop(
+    job: Job, archive: Archive, settings: ShipSettings, now: datetime | None = None
+) -> ProcessedDrop | None:
+    """None if the archive has a better form of this drop. Safe to run again: a drop keeps its key."""
     catalogue = archive.catalogue
     if isinstance(job, Release):
-        drop, now = _released(job, catalogue, settings), None
+        drop, gps_time = _released(job, catalogue, settings), None
     elif isinstance(job, FileDrop):
-        if (chosen := _from_file(job, catalogue, settings)) is None:
-            log.info("drop already archived", source=job.profile.sources[-1])
-            return None
-        drop, now = chosen, job.gps_time
+        drop, gps_time = _from_file(job, catalogue, settings), job.gps_time
     else:
-        drop, now = ProcessedDrop(job.key, to_profile(job, settings)), job.gps_time
-        if job.start_missing:
-            drop = replace(drop, state=State.KEPT, note="the start of the drop was not recorded")
-    drop = replace(drop, profile=_checked(drop, catalogue, settings, now))
+        drop, gps_time = _recorded(job, catalogue, settings), job.gps_time
+    if drop is None:
+        log.info("drop already archived", key=job.key)
+        return None
+    drop = replace(drop, profile=_checked(drop, catalogue, settings, gps_time))
+    if not isinstance(job, Release) and drop.profile.comment == START_MISSING:
+        drop = _without_its_start(drop, catalogue)
     if drop.state is State.WAITING:
-        drop = _packed(drop, settings, use_flags=not isinstance(job, Release) or job.use_flags)
+        use_flags = not isinstance(job, Release) or job.use_flags
+        drop = _packed(drop, settings, gps_time or now, use_flags=use_flags)
     _archive(drop, archive)
     return drop
+
+
+def make_message(profile: Profile, settings: ShipSettings, *, use_flags: bool = True) -> Packed:
+    message = settings.message
+    # A code that is in no WMO table, and too large for the message, is no reason to keep a drop aboard.
+    limits = {"probe_code": 1023, "recorder_code": 127}
+    unknown = {name: None for name, most in limits.items() if not 0 <= (getattr(profile, name) or 0) <= most}
+    return pack(
+        profile.replace(**unknown) if unknown else profile,
+        message.format,
+        max_bytes=settings.budget_bytes,
+        points=message.points,
+        tolerance_c=message.tolerance_c,
+        method=message.method,
+        use_flags=use_flags and not profile.test_probe,  # a test probe is there to test the link
+    )
 
 
 def lacking(profile: Profile) -> str:
@@ -66,20 +90,36 @@ def lacking(profile: Profile) -> str:
     return " and ".join(missing)
 
 
-def _released(job: Release, catalogue: Catalogue, settings: ShipSettings) -> ProcessedDrop:
+def _released(job: Release, catalogue: Catalogue, settings: ShipSettings) -> ProcessedDrop | None:
     if (entry := catalogue.find(job.key)) is None:
         raise DataError("the released drop is not in the archive")
     profile = job.apply(catalogue.load(entry.id))
-    return ProcessedDrop(job.key, with_defaults(profile, profile.drop_number or 0, settings))
+    return ProcessedDrop(job.key, with_defaults(profile, profile.drop_number or 0, settings), placed=False)
+
+
+def _recorded(job: Recording, catalogue: Catalogue, settings: ShipSettings) -> ProcessedDrop | None:
+    """A journal that has lost commits may hold only the start of a drop that was archived whole."""
+    profile, archived = to_profile(job, settings), catalogue.find(job.key)
+    return None if archived and archived.samples > len(profile) else ProcessedDrop(job.key, profile)
+
+
+def _without_its_start(drop: ProcessedDrop, catalogue: Catalogue) -> ProcessedDrop:
+    profile = drop.profile
+    if profile.time and not profile.usable().any():
+        for last in drops_before(Item(drop.key, profile), catalogue, is_test_probe, 1):
+            if last.partial and last.time and profile.time - last.time <= LONGEST_FALL:
+                note = "it is the rest of the drop before, at depths that are not known"
+                return replace(drop, state=State.KEPT, note=note)
+    return replace(drop, state=State.HELD, note="no start, since the recorder was not heard at the launch")
 
 
 def _from_file(job: FileDrop, catalogue: Catalogue, settings: ShipSettings) -> ProcessedDrop | None:
     drop = ProcessedDrop(job.key, job.profile)
-    if duplicate := duplicates.find(job.profile, catalogue):
-        key, earlier = duplicate
-        if (profile := duplicates.merge(job.profile, earlier)) is None:
+    if found := versions.find_earlier(job.key, job.profile, catalogue):
+        key, earlier = found
+        if (profile := versions.merge(job.profile, earlier)) is None:
             return None
-        drop = ProcessedDrop(key, profile, repeats=not duplicates.goes_deeper(profile, earlier))
+        drop = ProcessedDrop(key, profile, placed=versions.is_correction(job.profile, earlier))
     drop = replace(drop, profile=with_defaults(drop.profile, job.number, settings))
     since, time = settings.recorder.send_since, drop.profile.time
     if since and time and time.year > LAST_UNSET_YEAR and time < since:
@@ -91,34 +131,41 @@ def _checked(
     drop: ProcessedDrop, catalogue: Catalogue, settings: ShipSettings, now: datetime | None
 ) -> Profile:
     try:
-        previous = previous_drop(Item(drop.key, drop.profile), catalogue, is_test_probe)
-        profile = assess(drop.profile, settings.qc, previous, now)
+        before = drops_before(Item(drop.key, drop.profile), catalogue, is_test_probe, NEIGHBOURS)
+        profile = assess(drop.profile, settings.qc, now=now, before=before)
         return profile.replace(gts=fit_for_gts(profile), test_probe=is_test_probe(profile))
-    except Exception:  # a fault in checking must not keep the drop out of the archive
+    except Exception as error:  # a fault in checking must not keep the drop out of the archive
+        if is_storage_fault(error):
+            raise
         log.exception("quality control failed", drop=drop.profile.drop_number)
         return drop.profile.replace(gts=False)
 
 
-def _packed(drop: ProcessedDrop, settings: ShipSettings, *, use_flags: bool) -> ProcessedDrop:
-    if cause := lacking(drop.profile):
+def _packed(
+    drop: ProcessedDrop, settings: ShipSettings, now: datetime | None, *, use_flags: bool
+) -> ProcessedDrop:
+    """Only a drop with nothing to send stays aboard with no alarm."""
+    profile = drop.profile
+    if cause := lacking(profile) or _beyond_the_message(profile, settings.message.format, now):
         return replace(drop, state=State.HELD, note=cause)
-    message = settings.message
     try:
-        packed = pack(
-            drop.profile,
-            message.format,
-            max_bytes=settings.budget_bytes,
-            points=message.points,
-            tolerance_c=message.tolerance_c,
-            method=message.method,
-            use_flags=use_flags and not drop.profile.test_probe,  # a test probe is there to test the link
-        )
+        packed = make_message(profile, settings, use_flags=use_flags)
     except XbtError as error:
-        return replace(drop, state=State.KEPT, note=str(error))
+        if not profile.usable().any():
+            return replace(drop, state=State.KEPT, note=str(error))
+        return replace(drop, state=State.HELD, note=f"no message: {error}")
     except Exception as error:  # a fault in packing must not keep the drop out of the archive
-        log.exception("packing failed", drop=drop.profile.drop_number)
+        log.exception("packing failed", drop=profile.drop_number)
         return replace(drop, state=State.HELD, note=f"a fault in packing, {error!r}")
     return replace(drop, note="; ".join(packed.notes), packed=packed)
+
+
+def _beyond_the_message(profile: Profile, message_format: str, now: datetime | None) -> str:
+    if message_format == DENSE or (time := profile.time) is None:
+        return ""
+    if time < (now or EARLIEST) - OLDEST_DATED or (now and time > now + DAY):
+        return f"a date, {time.date()}, that the shore would misread in a {message_format} message"
+    return ""
 
 
 def _archive(drop: ProcessedDrop, archive: Archive) -> None:

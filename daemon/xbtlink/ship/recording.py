@@ -1,9 +1,11 @@
 """One drop as it comes off the recorder, and the profile that it makes. No I/O."""
 
 import bisect
+import math
+import re
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +15,27 @@ from xbtcodecs.arrays import Floats
 from xbtcodecs.files.csiro import lines as csiro_lines
 from xbtcodecs.files.csiro.lines import Header, Sample
 from xbtcodecs.profile import Flag, Profile
+from xbtlink.ship.doubts import DEPTHS, Doubt, with_doubts
 from xbtlink.ship.settings import ShipSettings
 from xbtlink.weather.underway import Moment
 
 # A stated temperature has two decimals. One that differs from its resistance by more was corrected.
 ROUNDING_C = 0.0075
 START_MISSING = "The start of this drop was not recorded."
+MAY_BE_THE_LAST_DROP = (
+    DEPTHS,
+    "These readings may be the rest of the drop before, and so at the wrong depths.",
+)
+# A line that is drawn across a longer gap may miss a whole thermocline.
+LONGEST_GAP_M = 30
+CALL_SIGN_LENGTH = 9
+
+
+class Gap(NamedTuple):
+    """Bare resistances that never came."""
+
+    before: int  # the index of the next one that did
+    lost: int | None  # None if that cannot be told
 
 
 @dataclass(eq=False)
@@ -34,6 +51,16 @@ class Recording:
     ended: bool = False
     partial: bool = False
     start_missing: bool = False
+    gaps: list[Gap] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    said: dict[str, str] = field(default_factory=dict)  # what the GPS overruled, as attributes
+    clock_s: float | None = None  # the computer's clock at the launch, right or wrong
+
+
+def counted_sample(index: int, ohms: float, rate: probes.FallRate) -> Sample:
+    elapsed_s = index * probes.SAMPLE_INTERVAL_S
+    fall_s = rate.first_sample_s + elapsed_s
+    return Sample(round(elapsed_s, 1), rate.a * fall_s - rate.b * fall_s**2, ohms, math.nan)
 
 
 def stated_fields(header_lines: list[str], depth_m: Floats | None = None) -> dict[str, Any]:
@@ -42,25 +69,30 @@ def stated_fields(header_lines: list[str], depth_m: Floats | None = None) -> dic
 
 
 def to_profile(recording: Recording, settings: ShipSettings) -> Profile:
-    table = np.array(recording.samples, dtype=np.float64).reshape(-1, len(Sample._fields))
+    samples, placed = _with_gaps(recording, probes.find_probe(settings.recorder.probe_code).fall_rate)
+    table = np.array(samples, dtype=np.float64).reshape(-1, len(Sample._fields))
     elapsed_s, depth_m, resistance_ohm, stated_c = table[_running_down(table[:, 1])].T
     computed_c = probes.temperature_c(resistance_ohm)
     corrected = np.isnan(computed_c) | (abs(computed_c - stated_c) > ROUNDING_C)
     latitude, longitude = recording.position or (None, None)
     # Bare resistances take their depths from the launch, so without it the depths are wrong.
-    adrift = recording.start_missing and settings.recorder.protocol == "resistance"
+    if recording.start_missing and settings.recorder.protocol == "resistance":
+        placed = 0
+    unplaced = np.arange(len(depth_m)) >= placed
     fields = stated_fields(recording.header_lines, depth_m) | {"latitude": latitude, "longitude": longitude}
+    fields["attributes"] |= recording.said
     profile = Profile(
         depth_m=depth_m,
         temperature_c=np.where(corrected, stated_c, computed_c.round(3)),
         resistance_ohm=None if np.isnan(resistance_ohm).all() else resistance_ohm,
         elapsed_s=None if np.isnan(elapsed_s).any() else elapsed_s,
-        flags=np.full(len(depth_m), Flag.BAD, dtype=np.uint8) if adrift else None,
+        flags=np.where(unplaced, Flag.BAD, Flag.UNCHECKED) if unplaced.any() else None,
         time=recording.time,
-        partial=recording.partial or recording.start_missing,
+        partial=recording.partial or recording.start_missing or bool(recording.gaps),
         comment=START_MISSING if recording.start_missing else None,
         **fields,
     )
+    profile = with_doubts(profile, [*recording.doubts, *_long_gap(profile)])
     return with_defaults(recording.weather.fill(profile), recording.number, settings)
 
 
@@ -77,9 +109,43 @@ def with_defaults(profile: Profile, number: int, settings: ShipSettings) -> Prof
         "recorder_code": settings.recorder.recorder_code,
         "gts": settings.message.gts,
     }
+    profile = _with_sendable_call_sign(profile)
     return profile.replace(
         **{name: value for name, value in defaults.items() if getattr(profile, name) is None}
     )
+
+
+def _with_sendable_call_sign(profile: Profile) -> Profile:
+    """An operator may type anything there. What cannot be made into a call sign gives way to the ship's."""
+    stated = profile.call_sign
+    if stated is None or re.fullmatch(rf"[!-~]{{1,{CALL_SIGN_LENGTH}}}", stated):
+        return profile
+    joined = re.sub(r"[\s.-]", "", stated).upper()
+    usable = joined.isascii() and joined.isalnum() and len(joined) <= CALL_SIGN_LENGTH
+    attributes = {**profile.attributes, "recorder:call_sign": stated}
+    return profile.replace(call_sign=joined if usable else None, attributes=attributes)
+
+
+def _with_gaps(recording: Recording, rate: probes.FallRate) -> tuple[list[Sample], int]:
+    """The samples with a blank for each that was lost, and how many of them have known depths."""
+    samples = list(recording.samples)
+    if not recording.gaps:
+        return samples, len(samples)
+    ohms, placed, added = [sample.resistance_ohm for sample in samples], None, 0
+    for before, count in recording.gaps:
+        if count is None:
+            placed = before + added
+            break
+        ohms[before + added : before + added] = [math.nan] * count
+        added += count
+    return [counted_sample(index, each, rate) for index, each in enumerate(ohms)], placed or len(ohms)
+
+
+def _long_gap(profile: Profile) -> list[Doubt]:
+    depth_m = profile.depth_m[profile.usable()]
+    if not profile.partial or not (long := np.flatnonzero(np.diff(depth_m) > LONGEST_GAP_M)).size:
+        return []
+    return [(DEPTHS, f"Nothing was recorded from {depth_m[long[0]]:.0f} to {depth_m[long[0] + 1]:.0f} m.")]
 
 
 def _running_down(depth_m: Floats) -> NDArray[np.intp]:

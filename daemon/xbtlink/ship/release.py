@@ -1,4 +1,4 @@
-"""A person's word on a drop that was not sent. It is safe beside a running daemon, which does the rest."""
+"""A person's word on what is sent. It is safe beside a running daemon, which does the rest."""
 
 from datetime import datetime
 from pathlib import Path
@@ -11,6 +11,8 @@ from xbtlink.ship.store.jobs import Release
 from xbtlink.ship.store.journal import Journal
 from xbtlink.ship.store.outbox import Outbox, OutboxEntry, State
 
+_UNSENT = (State.HELD, State.KEPT)
+
 
 def release(
     state_dir: Path,
@@ -19,11 +21,18 @@ def release(
     time: datetime | None = None,
     position: tuple[float, float] | None = None,
     use_flags: bool = True,
+    *,
+    again: bool = False,
 ) -> None:
+    """With `again`, a drop that has been sent is queued too."""
     with open_state(state_dir, create=False) as database, Catalogue(archive_dir) as catalogue:
-        outbox = Outbox(database)
+        outbox, journal = Outbox(database), Journal(database)
         with database.transaction():
-            entry = _unsent(outbox, entry_id)
+            entry = _drop(outbox, entry_id, (*_UNSENT, State.SENT) if again else _UNSENT)
+            latest = outbox.find(entry.key) or entry
+            on_its_way = latest.state is State.WAITING or entry.key in journal.drop_keys()
+            if on_its_way and not (time or position):
+                raise DataError(f"outbox entry {entry_id}: its drop is already waiting to be sent")
             if (archived := catalogue.find(entry.key)) is None:
                 raise DataError(f"outbox entry {entry_id}: its drop is not in {archive_dir}")
             order = Release(entry.key, time, position, use_flags)
@@ -35,20 +44,21 @@ def release(
                 raise DataError(
                     f"outbox entry {entry_id}: every sample is flagged; --no-qc sends them anyway"
                 )
-            Journal(database).add_release(order)
-            outbox.mark_released(entry_id)
+            journal.add_release(order)
+            if entry.state is not State.SENT:
+                outbox.mark_released(entry_id)
 
 
 def keep(state_dir: Path, entry_id: int) -> None:
-    """Leave a held drop aboard, with no alarm."""
+    """Leave a drop aboard, with no alarm."""
     with open_state(state_dir, create=False) as database, database.transaction():
         outbox = Outbox(database)
-        outbox.mark_kept(_unsent(outbox, entry_id).id)
+        outbox.mark_kept(_drop(outbox, entry_id, (*_UNSENT, State.WAITING)).key)
 
 
-def _unsent(outbox: Outbox, entry_id: int) -> OutboxEntry:
-    if (entry := outbox.entry(entry_id)) is None:
+def _drop(outbox: Outbox, entry_id: int, states: tuple[State, ...]) -> OutboxEntry:
+    if (entry := outbox.entry(entry_id)) is None or not entry.is_drop:
         raise DataError(f"outbox entry {entry_id}: there is none; see `xbtlink outbox list`")
-    if entry.state not in (State.HELD, State.KEPT):
-        raise DataError(f"outbox entry {entry_id}: it is {entry.state}, not held or kept")
+    if entry.state not in states:
+        raise DataError(f"outbox entry {entry_id}: it is {entry.state}, not {' or '.join(states)}")
     return entry

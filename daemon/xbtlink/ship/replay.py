@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import structlog
 from pydantic import ValidationError
 
 from xbtcodecs.errors import DataError
+from xbtcodecs.profile import Profile
 from xbtlink.archive.archive import Archive
 from xbtlink.runtime.capture import CaptureRecord
 from xbtlink.runtime.clock import ManualClock
@@ -18,6 +20,7 @@ from xbtlink.runtime.health import Health
 from xbtlink.ship import pipeline
 from xbtlink.ship.acquire import folder, gps, recorder, sensors
 from xbtlink.ship.acquire.files import file_drop, read_drops
+from xbtlink.ship.acquire.placing import Placing, Sighting, place
 from xbtlink.ship.acquire.serial import Acquirer
 from xbtlink.ship.drivers.lines import LineSplitter
 from xbtlink.ship.navigation import Navigation
@@ -25,6 +28,7 @@ from xbtlink.ship.process import archive_drop
 from xbtlink.ship.recording import Recording
 from xbtlink.ship.settings import ShipSettings
 from xbtlink.ship.store.jobs import FileDrop, Job, Release, from_fields, to_fields
+from xbtlink.ship.track import Track
 from xbtlink.weather import watch
 
 log = structlog.get_logger()
@@ -43,6 +47,8 @@ class ShipReplay(Closing):
         self._keys: set[str] = set()
         self._recordings: list[Recording] = []
         self._last_number = 0
+        self._latest: Recording | None = None
+        self._unfinished: Recording | None = None  # by the run before
         self._start()
 
     def close(self) -> None:
@@ -65,6 +71,9 @@ class ShipReplay(Closing):
         self._archive_ended()  # only now, since the record that names a drop follows its first bytes
         self._clock.advance(max(record.monotonic_s - self._clock.monotonic(), 0))
         self._clock.set_time(record.time)
+        if self._unfinished:  # only now, since it takes the time
+            self._acquirer.adopt(self._unfinished)
+            self._unfinished = None
         if record.channel == gps.CHANNEL:
             for line in self._gps_lines.feed(record.data):
                 self._navigation.feed(line)
@@ -100,9 +109,13 @@ class ShipReplay(Closing):
             self._navigation,
             self._clock,
             Health(self._clock),
-            self._recordings.append,
+            self._launch,
             self._weather,
         )
+
+    def _launch(self, recording: Recording) -> None:
+        self._recordings.append(recording)
+        self._latest = recording
 
     def _follow(self, event: object, notes: Mapping[str, Any]) -> None:
         if event == "launch":
@@ -114,10 +127,12 @@ class ShipReplay(Closing):
                     if live and own and abs(live - own) <= _ROUNDING:
                         setattr(recording, name, live)
         elif event == "start":
+            unfinished = self._latest
             self.finish()
             self._start()
             if notes["cut"]:
                 self._acquirer.cut()
+                self._unfinished = unfinished
         elif event == "release":
             self._archive_ended()
             release = Release(**from_fields({name: notes[name] for name in notes if name != "event"}))
@@ -128,10 +143,21 @@ class ShipReplay(Closing):
         name, number = str(record.notes.get("name")), record.notes.get("number")
         if not isinstance(number, int):
             raise DataError("the record of a file has no drop number")
-        profiles, _ = read_drops(record.data, self._navigation.time() or record.time)
+        now, date_order = self._navigation.time() or record.time, self._settings.recorder.date_order
+        strict = "placings" in record.notes  # the version that wrote none took a date in either order
+        profiles, _ = read_drops(record.data, name, now, date_order, strict_dates=strict)
         for index, profile in enumerate(profiles):
-            drop = file_drop(profile, name, number + index, self._navigation, self._weather)
+            placing, gps_time = self._placing(record, index, profile), self._navigation.gps_time()
+            drop = file_drop(profile, name, number + index, placing, gps_time, self._weather)
             self._put(FileDrop(**from_fields(to_fields(drop))))  # rounded as the journal rounds it
+
+    def _placing(self, record: CaptureRecord, index: int, profile: Profile) -> Placing:
+        """What the track said at the time. A capture that does not tell is judged by its own track."""
+        with suppress(KeyError, IndexError, TypeError, AttributeError):
+            return Placing(**from_fields(record.notes["placings"][index]))
+        navigation = self._navigation
+        track, now = Track(navigation.recent), navigation.gps_time()
+        return place(profile, Sighting(None), now, track, navigation.max_fix_age_s, prefer_gps=False)
 
     def _archive_ended(self) -> None:
         while self._recordings and self._recordings[0].ended:
@@ -143,7 +169,7 @@ class ShipReplay(Closing):
             self._put(recording)
 
     def _put(self, job: Job) -> None:
-        if prepared := archive_drop(job, self._archive, self._settings):
+        if prepared := archive_drop(job, self._archive, self._settings, self._navigation.time()):
             self._keys.add(prepared.key)
 
 

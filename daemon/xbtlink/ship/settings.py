@@ -1,6 +1,7 @@
 """The ship's configuration. config/ship.toml explains each key."""
 
 import math
+import re
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
@@ -65,6 +66,7 @@ class RecorderSettings(Section):
     folder: ConfigPath | None = None
     pattern: str = "*"
     settle_s: float = Field(default=10, gt=0, le=3600)
+    date_order: Literal["dmy", "mdy"] | None = None
     send_since: AwareDatetime | None = None
 
     @model_validator(mode="after")
@@ -126,6 +128,15 @@ class ArgosSettings(Section):
     air_time_s: float = Field(default=10_800, gt=0)
     drops: int = Field(default=2, ge=1, le=8)
     daily_bytes: DailyBytes = 50_000
+    setup: tuple[str, ...] = ()
+
+    @field_validator("setup")
+    @classmethod
+    def _are_commands(cls, commands: tuple[str, ...]) -> tuple[str, ...]:
+        for command in commands:
+            if not re.fullmatch(r"AT(?!\+TX=)[ -~]{0,500}", command, re.IGNORECASE):
+                raise ValueError("expected AT commands, one line each, and none that transmits")
+        return commands
 
     @property
     def cycles(self) -> int:
@@ -144,6 +155,10 @@ class BrokerSettings(PublisherSettings):
         return topic
 
 
+class OutboxSettings(Section):
+    overdue_h: float = Field(default=2, gt=0, le=24 * 365)
+
+
 class HeartbeatSettings(Section):
     every_h: int = Field(default=24, ge=1, le=24 * 30)
 
@@ -154,6 +169,7 @@ class ShipSettings(StationSettings):
     recorder: RecorderSettings
     gps: GpsSettings | None = None
     message: MessageSettings = MessageSettings()
+    outbox: OutboxSettings = OutboxSettings()
     iridium: IridiumSettings | None = None
     argos: ArgosSettings | None = None
     mqtt: BrokerSettings | None = None
@@ -197,6 +213,11 @@ class ShipSettings(StationSettings):
             parcel_bytes = (modem.packet_bytes if modem else MAX_PACKET_BYTES) - HEADER.size
             return min(parcel_bytes, self.link_bytes)
         return message.max_bytes or self.link_bytes
+
+    @property
+    def overdue_s(self) -> float:
+        """The longest that a drop should wait. By Argos it waits for as long as it is on the air."""
+        return self.outbox.overdue_h * 3600 + (self.argos.air_time_s * self.argos.drops if self.argos else 0)
 
     @property
     def formats(self) -> tuple[str, ...]:

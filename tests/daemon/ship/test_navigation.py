@@ -8,6 +8,7 @@ from xbtlink.fakes.gps import sentences
 from xbtlink.runtime.clock import ManualClock
 from xbtlink.ship.drivers.lines import MAX_LINE_BYTES, LineSplitter
 from xbtlink.ship.navigation import Navigation
+from xbtlink.ship.track import Track
 
 NOW = datetime(2026, 6, 30, 23, 59, 58, tzinfo=UTC)
 UNSET = datetime(1970, 1, 1, tzinfo=UTC)
@@ -60,8 +61,9 @@ def test_the_track_is_remembered_for_two_hours():
     for minute in range(180 * 6):
         navigation.feed(sentences(clock.now(), (1 + minute / 1000, 2)).splitlines()[1])
         clock.advance(10)
-    assert navigation.position_at(NOW + timedelta(hours=2)) == pytest.approx((1.72, 2))
-    assert navigation.position_at(NOW) is None
+    track = Track(navigation.recent)
+    assert track.position_at(NOW + timedelta(hours=2), 60) == pytest.approx((1.72, 2))
+    assert track.position_at(NOW, 60) is None
 
 
 @pytest.mark.parametrize("name", ["PCOD", "gp02", "s330"])
@@ -74,7 +76,7 @@ def test_three_real_receivers_agree_with_their_logger(shared_data, name):
         assert abs((navigation.gps_time() or clock.now()) - clock.now()) < timedelta(seconds=3)
     assert navigation.refused == 0
     assert navigation.gps_time() is not None
-    assert navigation.position_at(parse_time("2014-08-01T00:10:24")) == pytest.approx(
+    assert Track(navigation.recent).position_at(parse_time("2014-08-01T00:10:24"), 60) == pytest.approx(
         (-22.0230, -17.9580), abs=0.001
     )
 
@@ -84,3 +86,37 @@ def test_an_endless_line_is_not_kept():
     for _ in range(200):
         assert splitter.feed(b"x" * 65536) == []
     assert list(map(len, splitter.feed(b"\r\nnext\r"))) == [MAX_LINE_BYTES + 1, 4]
+
+
+def listen(navigation, clock, seconds):
+    for data in seconds:
+        for line in data.splitlines():
+            navigation.feed(line)
+        clock.advance(1)
+
+
+@pytest.mark.parametrize("loop_s", [1, 5])
+def test_a_feed_that_repeats_itself_loses_its_fix_and_does_not_stop_the_time(loop_s):
+    navigation, clock = navigate(NOW, b"")
+    alive = [sentences(NOW + timedelta(seconds=second), (1, 2)) for second in range(20)]
+    listen(navigation, clock, alive + alive[-loop_s:] * (1000 // loop_s))
+    assert navigation.fix() is None
+    assert navigation.time() == clock.now()
+    listen(navigation, clock, [sentences(clock.now(), (1, 3))])
+    assert navigation.fix().longitude == 3
+
+
+@pytest.mark.parametrize("loop_s", [1, 5])
+def test_a_feed_that_had_hung_before_the_start_gives_no_time(loop_s):
+    navigation, clock = navigate(NOW, b"")
+    old = [sentences(NOW - timedelta(hours=9, seconds=-second), (1, 2)) for second in range(loop_s)]
+    listen(navigation, clock, old * 5)
+    assert navigation.fix() is None
+    assert navigation.time() == clock.now()
+
+
+def test_with_gga_alone_the_date_follows_a_clock_that_is_corrected():
+    navigation, clock = navigate(NOW - timedelta(days=40), sentences(NOW, (1, 2)).splitlines()[0])
+    clock.set_time(later := NOW + timedelta(seconds=1))
+    navigation.feed(sentences(later, (1, 2)).splitlines()[0])
+    assert navigation.time() == later

@@ -3,22 +3,28 @@
 import json
 import socket
 import sqlite3
+import threading
+import traceback
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from aiohttp.test_utils import make_mocked_request
 
 from tests.support.profiles import DROP_TIME, make_profile
 from tests.support.ship import open_rig
 from tests.support.waiting import until
 from xbtcodecs.files import jsonl
 from xbtcodecs.nmea import write_sentence
+from xbtcodecs.packets.iridium import parse_parcel
 from xbtcodecs.profile import Verdict
 from xbtlink import status
+from xbtlink.console.ship import ShipSite
 from xbtlink.fakes import ocean
 from xbtlink.fakes.gps import sentences
 from xbtlink.fakes.loopback import open_loopback
-from xbtlink.fakes.recorder import devil_lines
+from xbtlink.fakes.recorder import devil_lines, resistance_lines
+from xbtlink.runtime.database import Database
 from xbtlink.ship import process
 from xbtlink.ship.store.database import open_state
 from xbtlink.ship.store.journal import Journal
@@ -235,3 +241,90 @@ async def test_a_sample_is_on_the_disk_within_a_second(rig):
             journal = Journal(database)
             saved = sum(len(journal.load(entry_id).samples) for entry_id in journal.ready())
         assert saved >= count - 10
+
+
+async def test_a_drop_goes_once_and_whole_after_a_short_unplug(rig):
+    await rig.start()
+    header, samples = devil_lines(make_profile())
+    port = rig.deck.ports["recorder"]
+    await port.write(b"".join(header + samples[:300]))
+    port.hang_up()
+    await rig.until(port.connected.is_set, 0.1)
+    await port.write(b"".join(samples[310:]))
+    await rig.sent()
+    await rig.wait(20, step_s=1)
+    assert [round(profile.depth_m[-1]) for profile in rig.ashore()] == [802]
+    assert [len(profile) for profile in rig.archived()] == [1240]
+    await assert_replay_is_the_same(rig)
+
+
+async def test_a_drop_goes_on_after_a_restart_in_the_middle_of_it(rig):
+    await rig.start()
+    header, samples = devil_lines(make_profile())
+    await rig.deck.ports["recorder"].write(b"".join(header + samples[:300]))
+    await rig.wait(1, step_s=0.5)
+    await rig.start()
+    await rig.deck.ports["recorder"].write(b"".join(samples[330:]))
+    await rig.until(lambda: rig.ashore() and rig.ashore()[-1].depth_m[-1] > 799)
+    assert [len(profile) for profile in rig.archived()] == [1220]
+    await assert_replay_is_the_same(rig)
+
+
+@pytest.mark.parametrize("protocol", ["devil", "resistance"])
+async def test_a_drop_whose_launch_was_missed_is_an_alarm_and_is_not_sent(tmp_path, protocol):
+    lines = devil_lines(make_profile())[1] if protocol == "devil" else resistance_lines(make_profile())
+    async with open_rig(tmp_path, protocol=protocol) as rig:
+        await rig.deck.gps.move_to((-33, 160))
+        await rig.start()
+        await rig.deck.ports["recorder"].write(b"".join(lines[400:]))
+        assert "no start" in (await rig.until(lambda: rig.alarms.get("held"))).message
+    assert rig.heard == []
+
+
+async def test_a_drop_that_waits_too_long_is_an_alarm_across_restarts_until_it_is_kept(rig, cli):
+    await rig.start(gps=None, iridium=None)
+    entry = await rig.drop(make_profile())
+    await rig.wait(7000, step_s=500)
+    assert rig.alarms == {}
+    await rig.start(gps=None, iridium=None)
+    await rig.wait(300, step_s=60)
+    assert rig.alarms["overdue"].message == "1 drop has not been sent, after up to 2 hours."
+    assert cli("outbox", "keep", entry.id, "--archive", rig.folder / "ship").code == 0
+    await rig.until(lambda: not rig.alarms, 10)
+    await rig.start(gps=None)
+    await rig.wait(20)
+    assert rig.heard == []
+
+
+async def test_a_sent_drop_can_be_sent_again(rig, cli):
+    await rig.start()
+    entry = await rig.drop(make_profile())
+    await rig.sent()
+    command = ("outbox", "resend", entry.id, "--archive", rig.folder / "ship")
+    assert cli(*command).code == 0
+    assert "already waiting" in cli(*command).err
+    await rig.sent(2)
+    first, again = map(parse_parcel, rig.payloads)
+    assert again.data == first.data
+    assert again.sequence != first.sequence
+    assert cli(*command, "--latitude", "-35.5", "--longitude", "160").code == 0
+    await rig.sent(3)
+    assert rig.ashore()[-1].latitude == -35.5
+    assert len(rig.archived()) == 1
+
+
+async def test_nothing_on_the_event_loop_touches_a_database(rig, monkeypatch):
+    await rig.start(heartbeat={"every_h": 1})
+    callers, connection = set(), Database._connection
+
+    def noting(database):
+        if threading.current_thread() is threading.main_thread():
+            callers.add("".join(traceback.format_stack(limit=5)))
+        return connection.fget(database)
+
+    monkeypatch.setattr(Database, "_connection", property(noting))
+    await rig.deck.recorder.play(make_profile())
+    await rig.until(lambda: len(rig.payloads) == 2)
+    ShipSite(rig.ship).ask(make_mocked_request("GET", "/"))
+    await rig.wait(70)
+    assert callers == set()

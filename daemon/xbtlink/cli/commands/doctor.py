@@ -58,12 +58,15 @@ async def _check(config: Path) -> "AsyncIterator[Result]":
 
         async for result in shore.check(settings):
             yield result
-    elif is_held(settings.state_path):
+        return
+    from xbtlink.ship import doctor as ship
+
+    for result in ship.check_stores(settings):
+        yield result
+    if is_held(settings.state_path):
         advice = "Use `xbtlink status`, or stop the service between drops and run this again."
         yield Result("ports", False, "not opened, since the daemon is running and might lose a drop", advice)
     else:
-        from xbtlink.ship import doctor as ship
-
         async for result in ship.check(settings):
             yield result
 

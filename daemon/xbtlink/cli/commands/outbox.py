@@ -22,6 +22,17 @@ ArchiveOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="A ship's archive, in place of a configuration.")
 ]
 EntryId = Annotated[int, typer.Argument(metavar="ID", min=0, max=2**62, help="From `xbtlink outbox list`.")]
+Time = Annotated[
+    datetime | None,
+    typer.Option("--time", parser=parse_time_option, metavar="TIME", help="Of the launch: ISO 8601, UTC."),
+]
+Latitude = Annotated[
+    float | None, typer.Option(parser=parse_latitude, metavar="ANGLE", help="Such as -33.5 or 33:30S.")
+]
+Longitude = Annotated[
+    float | None, typer.Option(parser=parse_longitude, metavar="ANGLE", help="Such as 154.2 or 154:12E.")
+]
+NoQc = Annotated[bool, typer.Option("--no-qc", help="Send flagged samples too, but not to the GTS.")]
 
 
 def list_entries(
@@ -34,7 +45,7 @@ def list_entries(
     from xbtlink.ship.store.database import open_state
     from xbtlink.ship.store.outbox import Outbox, State
 
-    with open_state(_places(config, archive)[0], create=False) as database:
+    with open_state(_places(config, archive)[0], read_only=True) as database:
         entries = Outbox(database).entries(*set(State) - {State.SENT} if unsent else ())
     records = [_record(entry) for entry in reversed(entries)]
     if as_json:
@@ -52,41 +63,56 @@ def release(
     entry_id: EntryId,
     config: Config = None,
     archive: ArchiveOption = None,
-    time: Annotated[
-        datetime | None,
-        typer.Option(
-            "--time", parser=parse_time_option, metavar="TIME", help="Of the launch: ISO 8601, UTC."
-        ),
-    ] = None,
-    latitude: Annotated[
-        float | None, typer.Option(parser=parse_latitude, metavar="ANGLE", help="Such as -33.5 or 33:30S.")
-    ] = None,
-    longitude: Annotated[
-        float | None, typer.Option(parser=parse_longitude, metavar="ANGLE", help="Such as 154.2 or 154:12E.")
-    ] = None,
-    no_qc: Annotated[
-        bool, typer.Option("--no-qc", help="Send flagged samples too, but not to the GTS.")
-    ] = False,
+    time: Time = None,
+    latitude: Latitude = None,
+    longitude: Longitude = None,
+    no_qc: NoQc = False,
 ) -> None:
     """Send a drop that was held or kept, giving the time or position that it lacks."""
     from xbtlink.ship.release import release as release_drop
 
-    if (latitude is None) != (longitude is None):
-        raise typer.BadParameter("give --latitude and --longitude together")
-    position = None if latitude is None or longitude is None else (latitude, longitude)
-    if position == (0, 0):
-        raise typer.BadParameter("0°, 0° is what a GPS shows when it has no fix")
+    position = _position(latitude, longitude)
     state_dir, archive_dir = _places(config, archive)
     release_drop(state_dir, archive_dir, entry_id, time, position, use_flags=not no_qc)
-    print(f"Released. It will be sent{'' if is_held(state_dir) else ' once `xbtlink ship` is running'}.")
+    print(f"Released. {_when(state_dir)}")
+
+
+def resend(
+    entry_id: EntryId,
+    config: Config = None,
+    archive: ArchiveOption = None,
+    time: Time = None,
+    latitude: Latitude = None,
+    longitude: Longitude = None,
+    no_qc: NoQc = False,
+) -> None:
+    """Queue an archived drop again, as it is or with its time or position corrected."""
+    from xbtlink.ship.release import release as release_drop
+
+    position = _position(latitude, longitude)
+    state_dir, archive_dir = _places(config, archive)
+    release_drop(state_dir, archive_dir, entry_id, time, position, use_flags=not no_qc, again=True)
+    print(f"Queued. {_when(state_dir)}")
 
 
 def keep(entry_id: EntryId, config: Config = None, archive: ArchiveOption = None) -> None:
-    """Leave a held drop unsent, and end its alarm. It stays in the archive, and can still be released."""
+    """Leave a waiting or held drop unsent, with no alarm. It stays archived, and can still be released."""
     from xbtlink.ship.release import keep as keep_drop
 
     keep_drop(_places(config, archive)[0], entry_id)
     print("Kept aboard.")
+
+
+def _position(latitude: float | None, longitude: float | None) -> tuple[float, float] | None:
+    if (latitude is None) != (longitude is None):
+        raise typer.BadParameter("give --latitude and --longitude together")
+    if latitude == longitude == 0:
+        raise typer.BadParameter("0°, 0° is what a GPS shows when it has no fix")
+    return None if latitude is None or longitude is None else (latitude, longitude)
+
+
+def _when(state_dir: Path) -> str:
+    return f"It will be sent{'' if is_held(state_dir) else ' once `xbtlink ship` is running'}."
 
 
 def _places(config: Path | None, archive: Path | None) -> tuple[Path, Path]:
@@ -119,4 +145,4 @@ def _record(entry: "OutboxEntry") -> dict[str, Any]:
     }
 
 
-COMMANDS = {"list": list_entries, "release": release, "keep": keep}
+COMMANDS = {"list": list_entries, "release": release, "keep": keep, "resend": resend}

@@ -52,6 +52,8 @@ class Gps:
         health.set_state(CHANNEL, "no fix")
         if self._station.clock.monotonic() - opened_s > ALARM_AFTER_S:
             cause = f" Last refused: {navigation.last_refusal}." if navigation.refused else ""
+            if navigation.repeating:
+                cause = " It repeats the same sentences: restart it, and whatever passes them on."
             health.raise_alarm(
                 AlarmCode.NO_FIX, f"The GPS has no fix, so new drops may be held back.{cause}", ADVICE
             )

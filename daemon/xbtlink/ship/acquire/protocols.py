@@ -1,8 +1,8 @@
 """The two things that a recorder may say on its port, as parsers with no I/O and no clock.
 
-Each is fed lines, and is told of silence (`quiet`) and of a lost port (`cut`). It announces a new
-`Recording`, adds samples to it and marks it ended. Neither protocol marks the end of a drop, so one that
-was taken for ended may go on: it is then announced again, whole, under the same key.
+Each is fed lines with their times of arrival, and is told of silence (`quiet`) and of a lost port (`cut`).
+It announces a new `Recording`, adds samples to it and marks it ended. Neither protocol marks the end of a
+drop, so one that was taken for ended may go on: it is then announced again, whole, under the same key.
 """
 
 import math
@@ -17,9 +17,11 @@ from xbtcodecs.errors import DataError
 from xbtcodecs.files.csiro import lines as csiro_lines
 from xbtcodecs.files.csiro.lines import Header, Launch, Sample
 from xbtcodecs.notation import text
-from xbtlink.ship.recording import Recording, stated_fields
+from xbtlink.ship.acquire import pace
+from xbtlink.ship.recording import MAY_BE_THE_LAST_DROP, Recording, counted_sample, stated_fields
 
 MAX_SAMPLES = 6000  # ten minutes; the slowest probes take five
+FALL_S = 120  # after a longer break, the probe that was falling has finished
 # No sea is outside this range. A recorder reads beyond it while the circuit is open or shorted.
 SEA_C = (-2.45, 36.2)
 SEA_OHM = tuple(probes.resistance_ohm(SEA_C[::-1]).tolist())
@@ -41,6 +43,14 @@ class Event(Enum):
     TOO_LONG = auto()
 
 
+class Sequel(Enum):
+    """What readings are that come into the sea's range after a drop was taken for ended."""
+
+    SAME_DROP = auto()
+    NEW_DROP = auto()
+    EITHER = auto()
+
+
 class Protocol(ABC):
     TRANSITIONS: ClassVar[dict[tuple[State, Event], State]]  # any other event leaves the state as it is
 
@@ -50,9 +60,11 @@ class Protocol(ABC):
         self._rated_depth_m = self._probe.rated_depth_m
         self._announce = announce
         self._state = State.IDLE
+        self._ended_by = Event.END  # the latest drop
+        self._heard_s = -math.inf  # when its last sample came
 
     @abstractmethod
-    def feed(self, line: bytes) -> None:
+    def feed(self, line: bytes, at_s: float) -> None:
         """Raises DataError for a damaged line, and is then ready for the next."""
 
     @property
@@ -75,6 +87,10 @@ class Protocol(ABC):
             recording.partial = True
         self._on(Event.PORT_LOST)
 
+    def adopt(self, recording: Recording, heard_s: float) -> None:
+        """Take up a drop that the last run left unfinished, in case its probe is still falling."""
+        self.latest, self._heard_s, self._ended_by = recording, heard_s, Event.PORT_LOST
+
     def _begin(self, recording: Recording) -> Recording:
         self._on(Event.END)
         self.latest = recording
@@ -86,7 +102,9 @@ class Protocol(ABC):
         return self._begin(replace(recording, samples=list(recording.samples), ended=False))
 
     def _on(self, event: Event) -> None:
-        self._state = self.TRANSITIONS.get((self._state, event), self._state)
+        was, self._state = self._state, self.TRANSITIONS.get((self._state, event), self._state)
+        if was is not self._state and (was is State.FALLING or event is Event.END):
+            self._ended_by = event
         if self.latest and self._state is not State.FALLING:
             self.latest.ended = True
 
@@ -100,64 +118,81 @@ class DevilLines(Protocol):
         (State.IDLE, Event.LAUNCH): State.FALLING,
         (State.FALLING, Event.END): State.IDLE,
         (State.FALLING, Event.SILENCE): State.STALLED,
-        (State.FALLING, Event.PORT_LOST): State.IDLE,
+        (State.FALLING, Event.PORT_LOST): State.STALLED,
         (State.FALLING, Event.TOO_LONG): State.STALLED,
         (State.STALLED, Event.END): State.IDLE,
-        (State.STALLED, Event.PORT_LOST): State.IDLE,
     }
 
     def __init__(self, probe_code: int, announce: Callable[[Recording], None]) -> None:
         super().__init__(probe_code, announce)
         self._header: dict[str, str] = {}
+        self._header_s = -math.inf  # when its last line came
+        self._was_cut = False  # since then, or since the last sample
 
-    def feed(self, line: bytes) -> None:
+    def feed(self, line: bytes, at_s: float) -> None:
         words = text.decode(line).strip("\0")
         item = csiro_lines.parse_line(words)
+        if self._was_cut and at_s - self._header_s > FALL_S:
+            self._header.clear()
         if isinstance(item, Header | Launch):
             self._on(Event.END)
             name = item.name if isinstance(item, Header) else "launch"
             if name in self._header and name == next(iter(self._header)):
                 self._header.clear()  # the last header led to no drop
-            self._header[name] = words
+            self._header[name], self._header_s = words, at_s
         elif item is not None:
             if not 0 <= item.depth_m < 12_000:
                 raise DataError(f"depth {item.depth_m:g} m: expected 0 to 12,000")
-            samples = self._recording_for(item).samples
+            samples = self._recording_for(item, at_s).samples
             if len(samples) >= MAX_SAMPLES:
                 self._on(Event.TOO_LONG)
                 raise DataError(f"a drop has at most {MAX_SAMPLES} samples")
             samples.append(item)
+            self._heard_s, self._was_cut = at_s, False
 
     def cut(self) -> None:
         super().cut()
-        self._header.clear()
+        self._was_cut = True
 
-    def _recording_for(self, sample: Sample) -> Recording:
+    def adopt(self, recording: Recording, heard_s: float) -> None:
+        super().adopt(recording, heard_s)
+        self._state, self._was_cut = State.STALLED, True
+
+    def _recording_for(self, sample: Sample, at_s: float) -> Recording:
         if (latest := self.latest) and self._state is not State.IDLE:
-            last_m = latest.samples[-1].depth_m
-            if not (sample.depth_m < min(self.SURFACE_M, last_m) and sample.elapsed_s < 0.05):
+            last_m = min(each.depth_m for each in latest.samples[-2:])  # the last may be garbled
+            if not (
+                sample.depth_m < min(self.SURFACE_M, latest.samples[-1].depth_m) and sample.elapsed_s < 0.05
+            ):
                 if self.falling or len(latest.samples) >= MAX_SAMPLES:
                     return latest
-                if 0 <= sample.depth_m - last_m <= self.MAX_GAP_M:
-                    return self._resume(latest)
+                step_m, soon = sample.depth_m - last_m, at_s - self._heard_s <= FALL_S
+                if step_m >= 0 and (soon or (step_m <= self.MAX_GAP_M and not self._was_cut)):
+                    recording = self._resume(latest)
+                    recording.partial |= sample.depth_m - latest.samples[-1].depth_m > self.SURFACE_M
+                    return recording
         lines, self._header = list(self._header.values()), {}
         probe = probes.PROBES.get(stated_fields(lines).get("probe_code", 0), self._probe)
         self._rated_depth_m = probe.rated_depth_m
-        return self._begin(
-            Recording(header_lines=lines, start_missing=not lines and sample.depth_m > self.SURFACE_M)
-        )
+        start_missing = sample.depth_m > (self.MAX_GAP_M if lines and self._was_cut else self.SURFACE_M)
+        start_missing &= self._was_cut or not lines
+        return self._begin(Recording(header_lines=lines, start_missing=start_missing))
 
 
 class Resistances(Protocol):
     """One resistance a line, at 10 Hz.
 
     The sea completes the probe's circuit, so the launch is where readings come into the sea's range and the
-    end is where they leave it for good. Depth is counted in samples, so a damaged line keeps its place.
+    end is where they leave it for good. Depth is counted in samples, so a damaged line keeps its place,
+    and lines that never came are counted by the clock.
     """
 
     LAUNCH_SAMPLES = 5
     END_SAMPLES = 30
-    SAME_WATER = 0.025  # as a share of the resistance: about 0.5 °C
+    SAME_WATER_C = 0.5
+    SAME_SURFACE_C = 1
+    RELOAD_S = 20  # nobody launches another probe sooner
+    LONGEST_STALL_S = 600
     TRANSITIONS: ClassVar = {
         (State.IDLE, Event.LAUNCH): State.FALLING,
         (State.IDLE, Event.PORT_LOST): State.ADRIFT,
@@ -175,67 +210,116 @@ class Resistances(Protocol):
 
     def __init__(self, probe_code: int, announce: Callable[[Recording], None]) -> None:
         super().__init__(probe_code, announce)
-        self._undecided: list[float] = []  # readings that may be a launch or, in a drop, its end
+        # Readings that may be a launch or, in a drop, its end; each with its time of arrival.
+        self._undecided: list[tuple[float, float]] = []
+        self._arrivals_s: list[float] = []  # of the latest drop's samples
+        self._breaks: set[int] = set()  # its samples before which some are missing
+        self._left_out = False  # whether readings have been passed over since its last sample
 
-    def feed(self, line: bytes) -> None:
+    def feed(self, line: bytes, at_s: float) -> None:
         try:
             ohms = float(line.strip(b"\0"))
         except ValueError:
             if self.falling or self._undecided:
-                self._take(math.nan)
+                self._take(math.nan, at_s)
             raise DataError(f"{line[:40].decode('latin-1')!a}: expected a resistance in ohms") from None
-        self._take(ohms)
+        self._take(ohms, at_s)
 
     def looks_whole(self) -> bool:
-        return bool(self._undecided) or super().looks_whole()
+        return self._out_of_range() > 0 or super().looks_whole()
 
     def quiet(self) -> None:
-        self._on(Event.END if self.falling and self.looks_whole() else Event.SILENCE)
-        self._undecided.clear()
+        self._stop(Event.END if self.falling and self._out_of_range() else Event.SILENCE)
 
     def cut(self) -> None:
-        super().cut()
-        self._undecided.clear()
+        self._stop(Event.PORT_LOST)
 
-    def _take(self, ohms: float) -> None:
+    def adopt(self, recording: Recording, heard_s: float) -> None:
+        """The times of its samples went with the last run, so what follows cannot be given depths."""
+
+    def _out_of_range(self) -> int:
+        return sum(not math.isnan(ohms) for ohms, _ in self._undecided)
+
+    def _stop(self, event: Event) -> None:
+        if recording := self.falling:
+            recording.gaps = pace.find_gaps(self._arrivals_s, self._breaks)
+            recording.partial |= event is Event.PORT_LOST
+        self._left_out |= bool(self._undecided) or event is Event.PORT_LOST
+        self._undecided.clear()
+        self._on(event)
+
+    def _take(self, ohms: float, at_s: float) -> None:
         in_sea = SEA_OHM[0] <= ohms <= SEA_OHM[1]
         if recording := self.falling:
-            self._undecided.append(ohms)
+            self._undecided.append((ohms, at_s))
             if in_sea:
                 self._keep_undecided(recording)
-            if len(self._undecided) >= self.END_SAMPLES or len(recording.samples) >= MAX_SAMPLES:
-                self._on(Event.TOO_LONG if in_sea else Event.END)
-                self._undecided.clear()
+            if len(recording.samples) + len(self._undecided) >= MAX_SAMPLES:
+                self._stop(Event.TOO_LONG if in_sea else Event.END)
+            elif not math.isnan(ohms) and self._out_of_range() >= self.END_SAMPLES:
+                self._stop(Event.END)
         elif in_sea or (math.isnan(ohms) and self._undecided):
             if self._state is not State.SPENT:
-                self._undecided.append(ohms)
+                self._undecided.append((ohms, at_s))
                 self._launch_if_sure()
         else:
-            self._undecided.clear()
-            self._on(Event.END)
+            self._stop(Event.END)
 
     def _launch_if_sure(self) -> None:
-        if sum(map(math.isfinite, self._undecided)) < self.LAUNCH_SAMPLES:
+        readings = [ohms for ohms, _ in self._undecided if math.isfinite(ohms)]
+        if len(readings) < self.LAUNCH_SAMPLES:
             if len(self._undecided) > self.END_SAMPLES:
                 self._undecided.clear()
             return
-        latest, first_ohm = self.latest, self._undecided[0]
-        if (
-            latest
-            and self._state is State.STALLED
-            and abs(first_ohm / latest.samples[-1].resistance_ohm - 1) < self.SAME_WATER
-        ):
-            self._keep_undecided(self._resume(latest))
-        else:
-            self._keep_undecided(self._begin(Recording(start_missing=self._state is State.ADRIFT)))
+        sequel = Sequel.NEW_DROP
+        if self.latest and (away_s := self._undecided[0][1] - self._heard_s) <= self.LONGEST_STALL_S:
+            sea_ohms = [
+                one.resistance_ohm for one in self.latest.samples if math.isfinite(one.resistance_ohm)
+            ]
+            surface_c, last_c, first_c, now_c = probes.temperature_c(
+                [sea_ohms[:10][-1], sea_ohms[-1], readings[0], readings[-1]]
+            ).tolist()
+            same_water = abs(first_c - last_c) < self.SAME_WATER_C
+            at_surface = abs(now_c - surface_c) < self.SAME_SURFACE_C
+            if not (at_surface and abs(last_c - surface_c) > 2 * self.SAME_SURFACE_C):
+                sequel = self._sequel(away_s, same_water, at_surface)
+            if sequel is Sequel.SAME_DROP:
+                if self._left_out or not same_water:
+                    self._breaks.add(len(self.latest.samples))
+                self._keep_undecided(self._resume(self.latest))
+                return
+        self._arrivals_s, self._breaks = [], set()
+        adrift = self._state is State.ADRIFT
+        doubts = [MAY_BE_THE_LAST_DROP] if sequel is Sequel.EITHER and not adrift else []
+        self._keep_undecided(self._begin(Recording(start_missing=adrift, doubts=doubts)))
+
+    def _sequel(self, away_s: float, same_water: bool, at_surface: bool) -> Sequel:
+        """For readings that have not plainly gone back from deep water to the surface."""
+        live, soon, whole = pace.is_live(self._arrivals_s), away_s <= self.RELOAD_S, super().looks_whole()
+        if len(self._arrivals_s) >= MAX_SAMPLES:
+            return Sequel.NEW_DROP
+        if self._ended_by is Event.PORT_LOST:
+            if live and away_s <= FALL_S and (soon or not at_surface):
+                return Sequel.SAME_DROP
+            return Sequel.EITHER if away_s <= FALL_S else Sequel.NEW_DROP
+        if same_water and not at_surface:
+            return Sequel.SAME_DROP
+        if self._ended_by is Event.END:  # the circuit opened: a spent probe, or a loose contact
+            if not (live and soon):
+                return Sequel.NEW_DROP
+            return Sequel.EITHER if at_surface or whole else Sequel.SAME_DROP
+        if soon and (live or same_water or not whole):
+            return Sequel.SAME_DROP
+        return Sequel.NEW_DROP if whole or away_s > FALL_S else Sequel.EITHER
 
     def _keep_undecided(self, recording: Recording) -> None:
-        rate = self._probe.fall_rate
-        for ohms in self._undecided:
-            elapsed_s = len(recording.samples) * probes.SAMPLE_INTERVAL_S
-            fall_s = rate.first_sample_s + elapsed_s
-            depth_m = rate.a * fall_s - rate.b * fall_s**2
-            recording.samples.append(Sample(round(elapsed_s, 1), depth_m, ohms, math.nan))
+        for ohms, at_s in self._undecided:
+            recording.samples.append(counted_sample(len(recording.samples), ohms, self._probe.fall_rate))
+            self._arrivals_s.append(at_s)
+        # Often enough that what a power cut leaves in the journal has its gaps.
+        if len(recording.samples) % 10 == 0 or len(self._undecided) > 1:
+            recording.gaps = pace.find_gaps(self._arrivals_s, self._breaks)
+        self._heard_s, self._left_out = self._arrivals_s[-1], False
         self._undecided.clear()
 
 

@@ -16,14 +16,19 @@ ADVICE = "Check the recorder's power and cable. Do not drop a probe until this c
 async def record(station: Station, name: str, baud: int, acquirer: Acquirer, save_now: asyncio.Event) -> None:
     async with open_port(name, baud, station.clock, partial(station.capture.record, CHANNEL)) as port:
         station.health.clear_alarm(CHANNEL)
+        _cut(station, acquirer)  # a probe may have been launched while nothing was listening
         try:
             await _listen(station, port, acquirer, save_now)
         finally:
             acquirer.feed(port.take())
             if acquirer.falling:
-                station.capture.record(CHANNEL, "in", b"", event="cut")
-                acquirer.cut()
+                _cut(station, acquirer)
             save_now.set()
+
+
+def _cut(station: Station, acquirer: Acquirer) -> None:
+    station.capture.record(CHANNEL, "in", b"", event="cut")
+    acquirer.cut()
 
 
 async def _listen(station: Station, port: Port, acquirer: Acquirer, save_now: asyncio.Event) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import os
+import re
 import select
 import socket
 import termios
@@ -24,6 +25,9 @@ CLOSE_WITHIN_S = 1
 # Notice within a minute or so that a serial server has lost its power.
 KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 
+MAX_SENDERS = 16  # of unfinished sentences on one UDP port
+_ENDS_IN_CHECKSUM = re.compile(rb"\*[0-9A-Fa-f]{2}\Z")
+
 Witness = Callable[[Direction, bytes], None]
 
 
@@ -37,6 +41,7 @@ class Port(asyncio.Protocol, asyncio.DatagramProtocol):
         self._closed = asyncio.Event()
         self._transport: Any = None
         self._device: int | None = None
+        self._unfinished: dict[tuple[Any, ...], bytes] = {}  # by sender
 
     def data_received(self, data: bytes) -> None:
         self._buffer += data
@@ -44,9 +49,24 @@ class Port(asyncio.Protocol, asyncio.DatagramProtocol):
         if len(self._buffer) > MAX_BUFFER_BYTES and self._transport:
             self._transport.pause_reading()
 
-    def datagram_received(self, data: bytes, addr: object) -> None:
-        if len(self._buffer) <= MAX_BUFFER_BYTES:
-            self._buffer += data if data.endswith((b"\r", b"\n")) else data + b"\n"
+    def datagram_received(self, data: bytes, addr: tuple[Any, ...]) -> None:
+        """A gateway may cut a sentence anywhere, and another may send each whole with no line end."""
+        if len(self._buffer) > MAX_BUFFER_BYTES:
+            return
+        starts = data.startswith((b"$", b"!"))
+        if not starts and addr not in self._unfinished:  # a sender may use a new socket each time
+            addr = next((other for other in reversed(self._unfinished) if other[0] == addr[0]), addr)
+        earlier = self._unfinished.pop(addr, b"")
+        data = earlier + (b"\n" if earlier and starts else b"") + data
+        end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        self._buffer += data[:end]
+        if _ENDS_IN_CHECKSUM.search(rest := data[end:]) or len(rest) > MAX_LINE_BYTES:
+            self._buffer += rest + b"\n"
+        elif rest:
+            self._unfinished[addr] = rest
+        if len(self._unfinished) > MAX_SENDERS:
+            self._buffer += self._unfinished.pop(next(iter(self._unfinished))) + b"\n"
+        if self._buffer:
             self._arrived.set()
 
     def connection_lost(self, exc: Exception | None) -> None:

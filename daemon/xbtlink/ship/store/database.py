@@ -1,8 +1,11 @@
 """The ship's one database. The journal and the outbox share it, so one commit moves a drop between them."""
 
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from xbtlink.runtime.database import Database
+from xbtlink.runtime.database import Database, is_damage
 
 STATE_FILE = "ship.db"
 
@@ -54,8 +57,33 @@ MIGRATIONS = (
     );
     CREATE TABLE seen (name TEXT PRIMARY KEY);
     """,
+    """
+    ALTER TABLE outbox ADD COLUMN queued_at REAL;
+    ALTER TABLE outbox ADD COLUMN revision INTEGER NOT NULL DEFAULT 0;
+    UPDATE outbox SET revision = id WHERE is_drop;
+    CREATE INDEX outbox_by_revision ON outbox (revision);
+    INSERT INTO counter SELECT 'revision', coalesce(max(revision), 0) FROM outbox;
+    CREATE TABLE track (time REAL PRIMARY KEY, latitude REAL NOT NULL, longitude REAL NOT NULL) WITHOUT ROWID;
+    """,
 )
 
 
-def open_state(state_dir: Path, *, create: bool = True) -> Database:
-    return Database(state_dir / STATE_FILE, MIGRATIONS, create=create)
+def open_state(
+    state_dir: Path, *, create: bool = True, read_only: bool = False, patient: bool = False
+) -> Database:
+    return Database(state_dir / STATE_FILE, MIGRATIONS, create=create, read_only=read_only, patient=patient)
+
+
+def is_storage_fault(error: BaseException) -> bool:
+    """Whether the work may succeed once the disk has room or a damaged database has been rebuilt."""
+    return isinstance(error, OSError | sqlite3.OperationalError) or is_damage(error)
+
+
+@contextmanager
+def unless_storage_fails() -> Iterator[None]:
+    """For work that can be done without. The stages that cannot do without the disk raise the alarm."""
+    try:
+        yield
+    except Exception as error:
+        if not is_storage_fault(error):
+            raise

@@ -4,13 +4,17 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from xbtcodecs.files import jsonl
-from xbtcodecs.profile import Profile, Quality, Verdict
+from xbtcodecs.profile import Profile
 from xbtcodecs.times import format_time, parse_time
-from xbtlink.ship.recording import Recording
+from xbtlink.ship.doubts import acquitted, corrected
+from xbtlink.ship.recording import Gap, Recording
 from xbtlink.weather.underway import Moment
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class FileDrop:
 
 @dataclass(frozen=True)
 class Release:
-    """A person's word that a drop which was not sent should be, with what it lacked."""
+    """A person's word that an archived drop should be sent, with what it lacked or had wrong."""
 
     key: str
     time: datetime | None = None
@@ -33,18 +37,10 @@ class Release:
     use_flags: bool = True
 
     def apply(self, profile: Profile) -> Profile:
-        latitude, longitude = self.position or (profile.latitude, profile.longitude)
-        supplied = " and ".join(name for name in ("time", "position") if getattr(self, name))
-        remarks = [profile.comment, supplied and f"The {supplied} came from a person, after the drop."]
-        comment = " ".join(filter(None, remarks)) or None
-        profile = profile.replace(
-            time=self.time or profile.time, latitude=latitude, longitude=longitude, comment=comment
-        )
-        findings = profile.quality.findings if profile.quality else ()
-        if any(finding.top_m is None for finding in findings):
-            # A verdict can only get worse, so what was held against the time and place is taken back first.
-            of_samples = tuple(finding for finding in findings if finding.top_m is not None)
-            profile = profile.replace(quality=Quality(Verdict.GOOD, None, of_samples), gts=None)
+        if supplied := " and ".join(name for name in ("time", "position") if getattr(self, name)):
+            remarks = [profile.comment, f"The {supplied} came from a person, after the drop."]
+            profile = acquitted(corrected(profile, self.time, self.position))
+            profile = profile.replace(comment=" ".join(filter(None, remarks)))
         return profile if self.use_flags else profile.replace(gts=False)
 
 
@@ -55,13 +51,15 @@ _CONVERSIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "time": (format_time, parse_time),
     "gps_time": (format_time, parse_time),
     "position": (list, tuple),
+    "gaps": (list, lambda gaps: [Gap(*gap) for gap in gaps]),
+    "doubts": (list, lambda doubts: list(map(tuple, doubts))),
     "weather": (Moment.to_json, Moment.from_json),
     "profile": (jsonl.to_record, jsonl.from_record),
 }
 _STORED_APART = ("samples", "ended")
 
 
-def to_fields(job: Job, *names: str) -> dict[str, Any]:
+def to_fields(job: "DataclassInstance", *names: str) -> dict[str, Any]:
     """These fields, or all, as JSON values."""
     names = names or tuple(field.name for field in dataclasses.fields(job) if field.name not in _STORED_APART)
     return _convert({name: getattr(job, name) for name in names}, 0)

@@ -1,24 +1,37 @@
 """The outbox: a row for every drop, which says whether it has gone ashore. Nothing in it expires.
 
-It also keeps the count of satellite bytes, and the messages that came in.
+It also keeps the count of satellite bytes, and the messages that came in. Each change to a drop's state
+gives its row the next revision, by which `outbox_log` keeps a copy outside the database.
 """
 
 import sqlite3
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from enum import StrEnum
+from typing import Any
 
 from xbtcodecs.messages.packing import Packed
 from xbtcodecs.packets.iridium import SEQUENCE_MODULUS
 from xbtcodecs.profile import Flag, Profile
 from xbtlink.qc.settings import Code
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.database import Database
+
+KEPT_BY_HAND = "a person chose to keep it"
+WITHDRAWS_A_TIME = "it takes the wrong time off the GTS"
+# Two forms of one drop go in the order in which they were made, since the shore takes the last.
+_READY = (
+    "state = 'waiting' AND NOT EXISTS (SELECT 1 FROM outbox AS earlier"
+    " WHERE earlier.key = outbox.key AND earlier.id < outbox.id AND earlier.state = 'waiting')"
+)
+_SEQUENCES_SKIPPED = 16  # after a loss: heartbeats may have used some since the last drop
 
 
 class State(StrEnum):
     WAITING = "waiting"
     SENT = "sent"
-    HELD = "held"  # until a person gives it a time or a position
+    HELD = "held"  # until a person gives what it lacks, or keeps it
     KEPT = "kept"  # archived, with nothing worth sending
     RELEASED = "released"  # by a person, and not yet packed
 
@@ -42,6 +55,8 @@ class OutboxEntry:
     packing: str | None  # how the message was cut into those packets
     link: str | None
     sent_at: datetime | None
+    queued_at: datetime | None  # None if the ship had no believable time
+    revision: int
 
     @property
     def name(self) -> str:
@@ -52,7 +67,15 @@ class Outbox:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, key: str, profile: Profile, state: State, note: str, packed: Packed | None = None) -> None:
+    def add(
+        self,
+        key: str,
+        profile: Profile,
+        state: State,
+        note: str,
+        packed: Packed | None = None,
+        now: datetime | None = None,
+    ) -> None:
         """It takes the place of an earlier form of the same drop, unless that has begun to go."""
         findings = profile.quality.findings if profile.quality else ()
         faults = [
@@ -61,6 +84,7 @@ class Outbox:
         self._insert(
             key,
             packed.data if packed else None,
+            queued_at=now and now.timestamp(),
             is_drop=True,
             state=state,
             note=note,
@@ -83,6 +107,14 @@ class Outbox:
         """The latest form of a drop."""
         return next(iter(self._select("key = ? ORDER BY id DESC LIMIT 1", key)), None)
 
+    def last_gone(self, key: str) -> OutboxEntry | None:
+        """The latest form of a drop that has gone, or has begun to."""
+        gone = "(state = 'sent' OR (state = 'waiting' AND packets_sent > 0))"
+        return next(iter(self._select(f"key = ? AND {gone} ORDER BY id DESC LIMIT 1", key)), None)
+
+    def drop_keys(self) -> set[str]:
+        return {key for (key,) in self._database.query("SELECT DISTINCT key FROM outbox WHERE is_drop")}
+
     def entries(self, *states: State, limit: int = -1, offset: int = 0) -> list[OutboxEntry]:
         """The drops, newest first; in any state if none is named."""
         which = f"AND state IN ({','.join('?' * len(states))})" if states else ""
@@ -95,12 +127,12 @@ class Outbox:
 
     def waiting(self, limit: int) -> list[OutboxEntry]:
         """The latest launch first, and other messages last."""
-        return self._select("state = 'waiting' ORDER BY time DESC, id DESC LIMIT ?", limit)
+        return self._select(f"{_READY} ORDER BY time DESC, id DESC LIMIT ?", limit)
 
     def next_to_send(self) -> OutboxEntry | None:
         """The newest drop, after any that has begun: parcels with no header join by their order."""
         order = "is_drop DESC, packets_sent > 0 DESC, time DESC, id DESC"
-        return next(iter(self._select(f"state = 'waiting' ORDER BY {order} LIMIT 1")), None)
+        return next(iter(self._select(f"{_READY} ORDER BY {order} LIMIT 1")), None)
 
     def keep_sequence_recent(self, entry: OutboxEntry, within: int) -> int:
         """The entry's sequence number, or a new one if this many have been given out since."""
@@ -120,8 +152,40 @@ class Outbox:
     def mark_released(self, entry_id: int) -> None:
         self._update(entry_id, state=State.RELEASED)
 
-    def mark_kept(self, entry_id: int) -> None:
-        self._update(entry_id, state=State.KEPT)
+    def mark_kept(self, key: str) -> None:
+        """Every form of the drop that has not gone."""
+        with self._database.transaction():
+            for entry in self._select("key = ? AND state != 'sent'", key):
+                self._update(entry.id, state=State.KEPT, note=KEPT_BY_HAND)
+
+    def revision(self) -> int:
+        return int(self._database.value("SELECT value FROM counter WHERE name = 'revision'"))
+
+    def rows_since(self, revision: int) -> list[dict[str, Any]]:
+        """The drops' rows that have changed since, as they are stored."""
+        sql = "SELECT * FROM outbox WHERE revision > ? AND is_drop ORDER BY revision"
+        return list(map(dict, self._database.query(sql, (revision,))))
+
+    def restore(self, rows: Sequence[dict[str, Any]]) -> None:
+        """Put back, in order, rows that `rows_since` gave and the database has lost; and the counters."""
+        with self._database.transaction() as connection:
+            for row in rows:
+                earlier = self.find(row["key"])
+                if earlier and earlier.id < row["id"]:
+                    self._make_room(row["key"], row["note"])
+                names = [name for name in OutboxEntry.__dataclass_fields__ if name in row]
+                values = ", ".join(f":{name}" for name in names)
+                connection.execute(f"REPLACE INTO outbox ({', '.join(names)}) VALUES ({values})", row)
+                if row["sent_at"] and row["link"] != AlarmCode.MQTT:
+                    self.charge(datetime.fromtimestamp(row["sent_at"], UTC).date(), len(row["message"]))
+            count = "UPDATE counter SET value = max(value, ?) WHERE name = ?"
+            connection.execute(count, (rows[-1]["revision"], "revision"))
+            connection.execute(count, (max(rows, key=lambda row: row["id"])["drop_number"] or 0, "drop"))
+            connection.execute(
+                "UPDATE counter SET value = coalesce((SELECT (sequence + ?) % ? FROM outbox"
+                " WHERE sequence IS NOT NULL ORDER BY id DESC LIMIT 1), value) WHERE name = 'sequence'",
+                (_SEQUENCES_SKIPPED, SEQUENCE_MODULUS),
+            )
 
     def bytes_used(self, day: date) -> int:
         return int(self._database.value("SELECT bytes FROM usage WHERE day = ?", (day.isoformat(),)) or 0)
@@ -149,13 +213,18 @@ class Outbox:
     def _select(self, where: str, *values: object) -> list[OutboxEntry]:
         return list(map(_entry, self._database.query(f"SELECT * FROM outbox WHERE {where}", values)))
 
+    def _make_room(self, key: str, note: object) -> None:
+        """Remove the forms that have not begun to go. Only a withdrawal takes the place of a withdrawal."""
+        self._database.change(
+            "DELETE FROM outbox WHERE key = :key AND (state IN ('released', 'kept', 'held')"
+            " OR (state = 'waiting' AND packets_sent = 0 AND (note != :withdraws OR :note = :withdraws)))",
+            {"key": key, "note": note, "withdraws": WITHDRAWS_A_TIME},
+        )
+
     def _insert(self, key: str, message: bytes | None, **values: object) -> None:
         with self._database.transaction() as connection:
-            connection.execute(
-                "DELETE FROM outbox WHERE key = ?"
-                " AND (state = 'released' OR (state != 'sent' AND packets_sent = 0))",
-                (key,),
-            )
+            self._make_room(key, values["note"])
+            values["revision"] = _next_revision(connection) if values["is_drop"] else 0
             values |= {"key": key, "message": message, "sequence": message and _next_sequence(connection)}
             connection.execute(
                 f"INSERT INTO outbox ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
@@ -163,8 +232,16 @@ class Outbox:
             )
 
     def _update(self, entry_id: int, **values: object) -> None:
-        columns = ", ".join(f"{name} = ?" for name in values)
-        self._database.change(f"UPDATE outbox SET {columns} WHERE id = ?", (*values.values(), entry_id))
+        with self._database.transaction() as connection:
+            if "state" in values and (entry := self.entry(entry_id)) and entry.is_drop:
+                values["revision"] = _next_revision(connection)
+            columns = ", ".join(f"{name} = ?" for name in values)
+            connection.execute(f"UPDATE outbox SET {columns} WHERE id = ?", (*values.values(), entry_id))
+
+
+def _next_revision(connection: sqlite3.Connection) -> int:
+    sql = "UPDATE counter SET value = value + 1 WHERE name = 'revision' RETURNING value"
+    return int(connection.execute(sql).fetchone()[0])
 
 
 def _next_sequence(connection: sqlite3.Connection) -> int:
@@ -174,6 +251,6 @@ def _next_sequence(connection: sqlite3.Connection) -> int:
 
 def _entry(row: sqlite3.Row) -> OutboxEntry:
     fields = dict(row) | {"state": State(row["state"]), "is_drop": bool(row["is_drop"])}
-    for name in ("time", "sent_at"):
+    for name in ("time", "sent_at", "queued_at"):
         fields[name] = None if row[name] is None else datetime.fromtimestamp(row[name], UTC)
     return OutboxEntry(**fields)

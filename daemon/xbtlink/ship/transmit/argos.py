@@ -31,7 +31,8 @@ class ArgosLink:
         witness = partial(self._dispatch.station.capture.record, CHANNEL)
         async with open_port(self._settings.port, self._settings.baud, self._clock, witness) as port:
             transmitter = Transmitter(port, self._clock)
-            heard_s = -math.inf
+            await transmitter.start(self._settings.setup)
+            heard_s = self._clock.monotonic()
             with self._dispatch.wakeup.listen() as changed:
                 while True:
                     if self._clock.monotonic() - heard_s > PING_INTERVAL_S:
@@ -41,7 +42,7 @@ class ArgosLink:
                         wait_s := self._transmitted_s + self._settings.period_s - self._clock.monotonic()
                     ) > 0:
                         await self._clock.sleep(wait_s)
-                    if entry := self._choose():
+                    if entry := await self._choose():
                         await self._send_packet(transmitter, entry)
                         heard_s = self._clock.monotonic()
                     else:
@@ -50,13 +51,16 @@ class ArgosLink:
                         port.take()
                         port.check()
 
-    def _choose(self) -> OutboxEntry | None:
+    async def _choose(self) -> OutboxEntry | None:
         settings, dispatch = self._settings, self._dispatch
-        entries = [] if dispatch.broadband else dispatch.outbox.waiting(settings.drops)
+        if not (entries := await dispatch.waiting(settings.drops)):
+            dispatch.note_sending_works()
+        if dispatch.broadband:
+            return None
         room = message_bytes(settings.packet_bytes)  # a longer one is about to be packed again
         entries = [entry for entry in entries if len(entry.message or b"") <= room]
         entries = [entry for entry in entries if entry.is_drop] or entries
-        if not entries or not dispatch.allows(settings.packet_bytes, settings.daily_bytes):
+        if not entries or not await dispatch.allows(settings.packet_bytes, settings.daily_bytes):
             return None
         self._turns_s = {entry.id: self._turns_s.get(entry.id, -math.inf) for entry in entries}
         return min(entries, key=lambda entry: (self._sent(entry) % PACKETS == 0, self._turns_s[entry.id]))
@@ -76,7 +80,9 @@ class ArgosLink:
         self._health.set_state(CHANNEL, "sending", progress)
         await dispatch.charge(len(packet))
         self._transmitted_s = self._turns_s[entry.id] = self._clock.monotonic()
-        await transmitter.transmit(packet)
+        with dispatch.transmitting():
+            await transmitter.transmit(packet)
+        dispatch.note_sending_works()
         self._health.clear_alarm(CHANNEL)
         if sent + 1 < settings.cycles * PACKETS:
             await asyncio.to_thread(dispatch.outbox.note_progress, entry.id, sent + 1, self._packing)

@@ -24,7 +24,7 @@ class BroadbandLink:
             async with connect(self._settings) as client:
                 with dispatch.wakeup.listen() as changed:
                     while True:
-                        entry = next(iter(dispatch.outbox.waiting(1)), None)
+                        entry = next(iter(await dispatch.waiting(1)), None)
                         dispatch.set_broadband(entry is None or not self._failed_to_publish)
                         if entry and entry.message:
                             self._failed_to_publish = True

@@ -1,32 +1,40 @@
 """What the links share: the outbox, the date, the count of satellite bytes, and whose turn it is."""
 
 import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 
 import structlog
 
 from xbtlink.runtime.alarms import AlarmCode
+from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.station import Station
 from xbtlink.runtime.wakeup import Wakeup
 from xbtlink.ship.navigation import Navigation
+from xbtlink.ship.store.database import unless_storage_fails
 from xbtlink.ship.store.outbox import Outbox, OutboxEntry
+from xbtlink.ship.store.outbox_log import OutboxLog
 
 log = structlog.get_logger()
 
 IDLE_CHECK_S = 5
 PING_INTERVAL_S = 600
+FAULTS_BEFORE_ALARM = 3
 
 
 @dataclass(eq=False)
 class Dispatch:
     station: Station
     outbox: Outbox
+    _log: OutboxLog
     _navigation: Navigation
     wakeup: Wakeup
 
     def __post_init__(self) -> None:
         self.broadband = False  # while it works, the satellite link stands aside
+        self.faults = 0  # transmissions in a row in which the device failed
 
     def set_broadband(self, works: bool) -> None:
         if works != self.broadband:
@@ -39,8 +47,34 @@ class Dispatch:
     def bytes_today(self) -> int:
         return self.outbox.bytes_used(self.now().date())
 
-    def allows(self, count: int, daily_bytes: int) -> bool:
-        if self.bytes_today() + count <= daily_bytes:
+    async def next_to_send(self) -> OutboxEntry | None:
+        return await asyncio.to_thread(self.outbox.next_to_send)
+
+    async def waiting(self, limit: int) -> list[OutboxEntry]:
+        return await asyncio.to_thread(self.outbox.waiting, limit)
+
+    @contextmanager
+    def transmitting(self) -> Iterator[None]:
+        """Count a device that opens well and then fails, as one does whose power sags when it transmits."""
+        try:
+            yield
+        except DeviceError as error:
+            self.faults += 1
+            if self.faults >= FAULTS_BEFORE_ALARM:
+                self.station.health.raise_alarm(
+                    AlarmCode.NOT_SENDING,
+                    f"The modem fails each time that it transmits: {error}. Drops are safe, and wait.",
+                    f"{error.advice} A weak power supply makes a modem restart as it transmits.".strip(),
+                )
+            raise
+
+    def note_sending_works(self) -> None:
+        """Something went by satellite, or nothing is left to go."""
+        self.faults = 0
+        self.station.health.clear_alarm(AlarmCode.NOT_SENDING)
+
+    async def allows(self, count: int, daily_bytes: int) -> bool:
+        if await asyncio.to_thread(self.outbox.bytes_used, self.now().date()) + count <= daily_bytes:
             self.station.health.clear_alarm(AlarmCode.DAILY_CAP)
             return True
         self.station.health.raise_alarm(
@@ -57,7 +91,7 @@ class Dispatch:
         return day
 
     async def mark_sent(self, entry: OutboxEntry, link: str) -> None:
-        await asyncio.to_thread(self.outbox.mark_sent, entry.id, link, self.now())
+        await asyncio.to_thread(self._store_sent, entry.id, link, self.now())
         log.info(
             "drop sent" if entry.is_drop else f"{entry.key} sent",
             drop=entry.drop_number,
@@ -65,6 +99,11 @@ class Dispatch:
             sequence=entry.sequence,
             bytes=len(entry.message or b""),
         )
-        if self.outbox.next_to_send() is None:
+        if await self.next_to_send() is None:
             self.station.health.clear_alarm(AlarmCode.DAILY_CAP)
         self.wakeup.wake_all()
+
+    def _store_sent(self, entry_id: int, link: str, now: datetime) -> None:
+        self.outbox.mark_sent(entry_id, link, now)
+        with unless_storage_fails():
+            self._log.catch_up()

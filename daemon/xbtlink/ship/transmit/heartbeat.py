@@ -1,5 +1,6 @@
 """The stage that puts a status message in the outbox, so that the shore can tell quiet from dead."""
 
+import asyncio
 import re
 import shutil
 from collections.abc import Awaitable, Callable
@@ -22,13 +23,13 @@ FIX_WITHIN_S = 120
 
 # By the code of an alarm, or the name of a part that is down.
 _TROUBLES = {
-    Trouble.RECORDER: (AlarmCode.RECORDER, AlarmCode.RECORDER_DATA),
+    Trouble.RECORDER: (AlarmCode.RECORDER, AlarmCode.RECORDER_DATA, AlarmCode.RECORDER_POSITION),
     Trouble.GPS: (AlarmCode.GPS, AlarmCode.NO_FIX),
-    Trouble.MODEM: (AlarmCode.IRIDIUM, AlarmCode.ARGOS, AlarmCode.NOT_SENDING),
+    Trouble.MODEM: (AlarmCode.IRIDIUM, AlarmCode.ARGOS, AlarmCode.NOT_SENDING, AlarmCode.OVERDUE),
     Trouble.BROADBAND: (AlarmCode.MQTT,),
     Trouble.DAILY_CAP: (AlarmCode.DAILY_CAP,),
     Trouble.DISK: (AlarmCode.DISK, AlarmCode.CAPTURE),
-    Trouble.ARCHIVE: (AlarmCode.JOURNAL, AlarmCode.ARCHIVE, AlarmCode.DROP_FAILED),
+    Trouble.ARCHIVE: (AlarmCode.JOURNAL, AlarmCode.ARCHIVE, AlarmCode.DROP_FAILED, AlarmCode.DATABASE),
     Trouble.HELD: (AlarmCode.HELD,),
     Trouble.CLOCK: (AlarmCode.RECORDER_CLOCK,),
     Trouble.WEATHER: (AlarmCode.WEATHER, AlarmCode.SERIES, AlarmCode.NO_WEATHER),
@@ -48,6 +49,8 @@ class HeartbeatSender:
         self.stage = Stage(KEY, self._run, "Free some disk space.")
         self._every = timedelta(hours=self._every_h)
         self._queued_s: float | None = None
+        major, minor, patch, *_ = (*map(int, re.findall(r"\d+", version("xbtlink"))), 0, 0)
+        self._version = major, minor, patch
 
     async def _run(self) -> None:
         clock, navigation = self._station.clock, self._navigation
@@ -56,36 +59,39 @@ class HeartbeatSender:
             if navigation.last_fix or not navigation.max_fix_age_s:  # or there is no GPS
                 break
         while True:
-            if self._is_due():
-                await self._queue(KEY, heartbeat.encode(self._take()))
+            if await self._is_due():
+                counts, free_mb = await asyncio.to_thread(self._count_and_measure)
+                await self._queue(KEY, heartbeat.encode(self._take(counts, free_mb)))
                 self._queued_s = clock.monotonic()
             self._station.health.set_state(KEY, "on", f"every {self._every // timedelta(hours=1)} h")
             await clock.sleep(LOOK_EVERY_S)
 
-    def _is_due(self) -> bool:
+    async def _is_due(self) -> bool:
         """A clock that jumps cannot make it send more often, and nor can a restart."""
         if self._queued_s is not None:
             return self._station.clock.monotonic() - self._queued_s >= self._every.total_seconds()
-        last, now = self._outbox.find(KEY), self._navigation.time()
+        last, now = await asyncio.to_thread(self._outbox.find, KEY), self._navigation.time()
         then = heartbeat.decode(last.message).time if last and last.message else None
         return then is None or now is None or not timedelta() <= now - then < self._every
 
-    def _take(self) -> Heartbeat:
-        snapshot, counts, fix = self._station.health.snapshot(), self._outbox.counts(), self._navigation.fix()
+    def _count_and_measure(self) -> tuple[dict[State, int], float]:
+        folders = (self._station.state_dir, self._station.settings.archive.directory)
+        return self._outbox.counts(), min(shutil.disk_usage(folder).free for folder in folders) / 1e6
+
+    def _take(self, counts: dict[State, int], free_mb: float) -> Heartbeat:
+        snapshot, fix = self._station.health.snapshot(), self._navigation.fix()
         troubles = Trouble(0)
         for code in (
             *snapshot.alarms,
             *(part for part, one in snapshot.states.items() if one.name == "down"),
         ):
             troubles |= next((kind for kind, codes in _TROUBLES.items() if code in codes), Trouble.OTHER)
-        major, minor, patch, *_ = (*map(int, re.findall(r"\d+", version("xbtlink"))), 0, 0)
-        folders = (self._station.state_dir, self._station.settings.archive.directory)
         return Heartbeat(
             call_sign=self._call_sign,
             time=self._navigation.time(),
             position=(fix.latitude, fix.longitude) if fix else None,
             waiting=counts[State.WAITING] + counts[State.RELEASED],
-            disk_free_mb=min(shutil.disk_usage(folder).free for folder in folders) / 1e6,
+            disk_free_mb=free_mb,
             troubles=troubles,
-            version=(major, minor, patch),
+            version=self._version,
         )

@@ -40,20 +40,26 @@ class IridiumLink:
             await modem.start()
             await modem.clear()
             self.imei = modem.imei
-            self._health.clear_alarm(CHANNEL)
+            if self._dispatch.faults:  # each such try may be billed, and may have arrived
+                await self._back_off(sbd.NO_ANSWER)
+            else:
+                self._health.clear_alarm(CHANNEL)
             with self._dispatch.wakeup.listen() as changed:
                 await self._serve(port, modem, changed)
 
     async def _serve(self, port: Port, modem: Modem, changed: asyncio.Event) -> None:
         heard_s = self._clock.monotonic()
         while True:
-            if (session := await self._try_one_session(modem)) is not None:
+            with self._dispatch.transmitting():
+                session = await self._try_one_session(modem)
+            if session is not None:
+                self._health.clear_alarm(CHANNEL)
                 await self._back_off(session)
                 heard_s = self._clock.monotonic()
                 continue
-            if self._dispatch.outbox.next_to_send() is None:  # another link may have taken it
+            if await self._dispatch.next_to_send() is None:  # another link may have taken it
                 self._failures = 0
-                self._health.clear_alarm(AlarmCode.NOT_SENDING)
+                self._dispatch.note_sending_works()
             self._health.set_state(CHANNEL, "idle", f"IMEI {self.imei}")
             await self._clock.wait(changed, IDLE_CHECK_S)
             port.take()
@@ -64,9 +70,9 @@ class IridiumLink:
 
     async def _try_one_session(self, modem: Modem) -> sbd.Session | None:
         """None if there is nothing to do, or the day's cap forbids it."""
-        if not self._dispatch.broadband and (entry := self._dispatch.outbox.next_to_send()):
+        if not self._dispatch.broadband and (entry := await self._dispatch.next_to_send()):
             return await self._send_parcel(modem, entry)
-        if self._mail_waits and self._dispatch.allows(MAILBOX_CHECK_BYTES, self._settings.daily_bytes):
+        if self._mail_waits and await self._dispatch.allows(MAILBOX_CHECK_BYTES, self._settings.daily_bytes):
             await self._dispatch.charge(MAILBOX_CHECK_BYTES)
             session = await modem.check_mailbox()
             self._mail_waits = session.queued > 0
@@ -84,7 +90,7 @@ class IridiumLink:
         packing = f"iridium {settings.packet_bytes} {'header' if settings.header else 'bare'}"
         index = entry.packets_sent if entry.packing == packing else 0
         parcel = parcels[index]
-        if not dispatch.allows(len(parcel), settings.daily_bytes):
+        if not await dispatch.allows(len(parcel), settings.daily_bytes):
             return None
         self._health.set_state(CHANNEL, "sending", f"{entry.name}, parcel {index + 1} of {len(parcels)}")
         self.signal = await modem.signal()
@@ -109,12 +115,13 @@ class IridiumLink:
     async def _back_off(self, session: sbd.Session) -> None:
         if session.outcome is sbd.Outcome.SENT:
             self._failures = 0
-            self._health.clear_alarm(AlarmCode.NOT_SENDING)
+            self._dispatch.note_sending_works()
             return
         self._failures += 1
         wait_s = sbd.retry_after_s(session.outcome, self._failures, self._chance)
         self._health.set_state(CHANNEL, "waiting", f"{session.meaning}; next try after {wait_s:.0f} s")
-        if session.outcome is sbd.Outcome.FAULT or self._failures >= FAILURES_BEFORE_ALARM:
+        lasting = session.outcome is sbd.Outcome.FAULT or self._failures >= FAILURES_BEFORE_ALARM
+        if lasting and session is not sbd.NO_ANSWER:  # that has an alarm in its own words
             self._health.raise_alarm(
                 AlarmCode.NOT_SENDING,
                 f"The modem cannot send: {session.meaning}. Drops are safe, and wait.",

@@ -4,10 +4,14 @@ from datetime import timedelta
 
 import pytest
 
+import xbtcodecs
 from tests.support.profiles import DROP_TIME, make_profile
 from xbtcodecs.files import csiro, jjvv, jsonl, netcdf
 from xbtcodecs.files.formats import FORMATS
+from xbtcodecs.times import parse_time
+from xbtlink.ship.acquire import folder as folder_module
 from xbtlink.ship.acquire.folder import MAX_FILE_BYTES
+from xbtlink.ship.doctor import check
 from xbtlink.ship.store.outbox import State
 
 PROFILE = make_profile()
@@ -176,3 +180,164 @@ async def test_real_files_of_three_makers(rig, folder, shared_data):
     assert sorted(profile.sources[-1] for profile in rig.archived()) == sorted(
         name.split("/")[1] for name in names
     )
+
+
+KNOTS_18 = 18 / 60 / 3600  # degrees of latitude a second
+
+
+def where(time):
+    return -33 - (time - DROP_TIME).total_seconds() * KNOTS_18, 160
+
+
+async def sail(rig, minutes):
+    for _ in range(minutes * 2):
+        await rig.deck.gps.move_to(where(rig.clock.now()))
+        await rig.wait(30, step_s=30)
+
+
+def launched(at, clock_error=timedelta(), **changes):
+    latitude, longitude = where(at)
+    fields = {"time": at + clock_error, "latitude": latitude, "longitude": longitude}
+    return netcdf.write(make_profile(**fields | changes))
+
+
+@pytest.mark.parametrize(
+    "error", [timedelta(hours=10), timedelta(hours=-10), timedelta(days=-6209, minutes=23)]
+)
+async def test_a_drop_that_has_just_been_made_gets_the_time_of_the_gps(rig, folder, error):
+    await watch(rig, folder)
+    await sail(rig, 2)
+    true = rig.clock.now()
+    await sail(rig, 6)
+    (folder / "drop.nc").write_bytes(launched(true, error))
+    await rig.sent()
+    (aboard,) = rig.archived()
+    assert abs(aboard.time - true) <= timedelta(seconds=30)
+    assert parse_time(aboard.attributes["recorder:time"]) == true + error
+    assert rig.ashore()[0].gts
+    assert "recorder_clock" in rig.alarms
+    (folder / "drop.asc").write_bytes(csiro.write(xbtcodecs.read(folder / "drop.nc")[0]))
+    await rig.wait(20, step_s=1)
+    assert [profile.time for profile in rig.archived()] == [aboard.time]
+    assert len(rig.ashore()) == 1
+    assert list(map(jsonl.write, await rig.replayed())) == list(map(jsonl.write, rig.archived()))
+
+
+async def test_a_drop_that_has_just_been_made_gets_the_position_of_the_gps(rig, folder):
+    await watch(rig, folder)
+    await sail(rig, 4)
+    (folder / "drop.nc").write_bytes(launched(true := DROP_TIME + timedelta(minutes=1), longitude=-160))
+    await rig.sent()
+    assert (rig.ashore()[0].latitude, rig.ashore()[0].longitude) == pytest.approx(where(true), abs=0.005)
+    assert "recorder_position" in rig.alarms
+    (folder / "next.nc").write_bytes(launched(rig.clock.now(), seed=1))
+    await rig.sent(2)
+    assert rig.alarms == {}
+
+
+async def test_an_old_file_that_is_copied_in_keeps_its_time_and_goes_to_the_gts(rig, folder):
+    await watch(rig, folder, prefer_gps=True)
+    await sail(rig, 2)
+    (folder / "old.nc").write_bytes(launched(then := DROP_TIME - timedelta(days=2)))
+    await rig.sent()
+    assert rig.archived()[0].time == then
+    assert rig.ashore()[0].gts
+    assert rig.alarms == {}
+
+
+@pytest.mark.parametrize(("error_min", "gts"), [(0, True), (-25, False), (600, False), (-99_999, False)])
+async def test_a_backlog_is_held_against_the_track_of_the_run_before(rig, folder, error_min, gts):
+    await watch(rig, folder)
+    await sail(rig, 30)
+    true = rig.clock.now() - timedelta(minutes=2)
+    await rig.stop()
+    (folder / "drop.nc").write_bytes(launched(true, timedelta(minutes=error_min)))
+    await watch(rig, folder)
+    await rig.sent()
+    assert rig.archived()[0].time == true + timedelta(minutes=error_min)
+    assert rig.ashore()[0].gts == gts
+    assert ("recorder_clock" in rig.alarms) != gts
+
+
+async def test_drops_of_one_station_that_are_copied_in_together_keep_their_times(rig, folder):
+    await watch(rig, folder)
+    await rig.deck.gps.move_to((PROFILE.latitude, PROFILE.longitude))
+    await rig.wait(30)
+    times = [DROP_TIME - timedelta(hours=hours) for hours in (9, 5)]
+    for seed, time in enumerate(times):
+        (folder / f"drop{seed}.nc").write_bytes(netcdf.write(make_profile(seed=seed, time=time)))
+    await rig.sent(2)
+    assert [profile.time for profile in rig.archived()] == times
+
+
+@pytest.mark.parametrize(("message", "state"), [("C3", State.HELD), ("dense", State.WAITING)])
+async def test_a_year_that_the_message_cannot_carry_is_held(rig, folder, message, state):
+    (folder / "old.nc").write_bytes(netcdf.write(make_profile(time=DROP_TIME.replace(year=2009))))
+    await rig.start(recorder={"port": None, "folder": folder}, message={"format": message}, iridium=None)
+    assert (await rig.until(rig.ship.outbox.entries))[0].state is state
+
+
+@pytest.mark.parametrize(("stated", "sent"), [("9V 8503", "9V8503"), ("M/V Southern Cross", "SHIP1")])
+async def test_a_call_sign_that_no_message_holds_keeps_no_drop_aboard(rig, folder, stated, sent):
+    (folder / "drop.nc").write_bytes(netcdf.write(make_profile(call_sign=stated)))
+    await watch(rig, folder)
+    await rig.sent()
+    assert rig.ashore()[0].call_sign == sent
+    assert rig.archived()[0].attributes["recorder:call_sign"] == stated
+
+
+async def test_a_position_that_is_corrected_before_the_drop_goes_is_the_one_sent(rig, folder):
+    (folder / "drop.nc").write_bytes(netcdf.write(PROFILE.replace(attributes={"netcdf:Operator": "Mate"})))
+    await rig.start(recorder={"port": None, "folder": folder, "settle_s": 2}, iridium=None)
+    await rig.until(rig.ship.outbox.entries)
+    (folder / "drop.nc").write_bytes(netcdf.write(PROFILE.replace(latitude=-35.5)))
+    await rig.wait(10, step_s=0.5)
+    await watch(rig, folder)
+    assert [profile.latitude for profile in await then_another(rig, folder)] == [-35.5]
+
+
+async def test_corrections_follow_a_drop_that_has_gone(rig, folder):
+    await watch(rig, folder)
+    moved, earlier = PROFILE.replace(latitude=-35.5), DROP_TIME - timedelta(hours=10)
+    for count, profile in ((1, PROFILE), (2, moved), (4, moved.replace(time=earlier))):
+        (folder / "drop.nc").write_bytes(netcdf.write(profile))
+        await rig.sent(count)
+    told = [(one.time.hour, round(one.latitude, 1), one.gts) for one in rig.ashore()]
+    assert told == [(9, -33.5, True), (9, -35.5, True), (9, -35.5, False), (23, -35.5, True)]
+    assert [(profile.time, profile.latitude) for profile in rig.archived()] == [(earlier, -35.5)]
+
+
+async def test_a_share_that_is_unmounted_is_an_alarm_even_after_a_restart(rig, folder, tmp_path):
+    (folder / "drop.nc").write_bytes(netcdf.write(PROFILE))
+    await watch(rig, folder)
+    await rig.sent()
+    folder.rename(tmp_path / "away")
+    folder.mkdir()
+    await watch(rig, folder)
+    assert f"{folder} is empty" in (await rig.until(lambda: rig.alarms.get("recorder"))).message
+    await rig.wait(300)
+    assert rig.state("recorder") == "down"
+    settings = rig.settings(recorder={"port": None, "folder": folder})
+    assert "is empty" in (await anext(check(settings))).found
+    (tmp_path / "away").replace(folder)
+    back_s = rig.clock.monotonic()
+    await rig.until(lambda: "recorder" not in rig.alarms)
+    assert rig.clock.monotonic() - back_s <= 10
+
+
+async def test_a_share_that_was_never_mounted_is_an_alarm(rig, folder, tmp_path, monkeypatch):
+    (tmp_path / "fstab").write_text(f"# shares\n//192.0.2.10/XBT {folder} cifs ro,nofail 0 0\n")
+    monkeypatch.setattr(folder_module, "FSTAB", tmp_path / "fstab")
+    await watch(rig, folder)
+    assert "nothing is mounted" in (await rig.until(lambda: rig.alarms.get("recorder"))).message
+
+
+async def test_a_date_with_the_day_first_is_refused_until_the_order_is_set(rig, folder):
+    written = FORMATS["edf"].write(PROFILE.replace(recorder_code=None))  # as Sippican writes it
+    assert b"03/14/2026" in written
+    (folder / "drop.edf").write_bytes(written.replace(b"03/14/2026", b"14/03/2026"))
+    await watch(rig, folder)
+    assert "recorder.date_order" in (await rig.until(lambda: rig.alarms.get("recorder_data"))).advice
+    await watch(rig, folder, date_order="dmy")
+    await rig.sent()
+    assert rig.archived()[0].time == DROP_TIME

@@ -12,6 +12,7 @@ from xbtcodecs.files import jsonl
 from xbtcodecs.files.hints import Hints
 from xbtlink.fakes.gps import sentences
 from xbtlink.fakes.recorder import OPEN_CIRCUIT, devil_lines, resistance_lines
+from xbtlink.qc import assess, fit_for_gts
 from xbtlink.runtime.clock import ManualClock
 from xbtlink.runtime.health import Health
 from xbtlink.ship.acquire.protocols import MAX_SAMPLES
@@ -55,6 +56,30 @@ class Bench:
     def feed(self, lines):
         self.acquirer.feed(b"".join(lines))
 
+    def live(self, lines, lost=()):
+        """At 10 Hz, with the silences that the port would report."""
+        silent_s = 0
+        for index, line in enumerate(lines):
+            if index in lost:
+                silent_s += 0.1
+                if silent_s >= self.acquirer.quiet_after_s():
+                    self.acquirer.quiet()
+            else:
+                silent_s = 0
+                self.acquirer.feed(line)
+            self.clock.advance(0.1)
+
+    def pause(self, seconds):
+        if seconds > self.acquirer.quiet_after_s():
+            self.acquirer.quiet()
+        self.clock.advance(seconds)
+
+    def drops(self):
+        """The last form of each. One that goes on begins with the samples that it had."""
+        profiles = self.profiles()
+        firsts = [id(recording.samples[0]) for recording in self.recordings]
+        return list(dict(zip(firsts, profiles, strict=True)).values())
+
     def profiles(self):
         self.acquirer.quiet()
         return [to_profile(recording, self.settings) for recording in self.recordings]
@@ -92,11 +117,15 @@ def test_the_gps_supplies_what_the_recorder_leaves_out(devil):
 
 
 @pytest.mark.parametrize("prefer_gps", [False, True])
-def test_a_recorder_on_local_time_is_an_alarm_unless_the_gps_is_preferred(tmp_path, prefer_gps):
+def test_a_recorder_on_local_time_is_overruled_with_an_alarm_unless_the_gps_is_preferred(
+    tmp_path, prefer_gps
+):
     bench, local = Bench(tmp_path, prefer_gps=prefer_gps), DROP_TIME + timedelta(hours=10)
     bench.fix()
     bench.feed(chain(*devil_lines(make_profile(9, time=local))))
-    assert bench.profiles()[0].time == (DROP_TIME if prefer_gps else local)
+    (profile,) = bench.profiles()
+    assert profile.time == DROP_TIME
+    assert profile.attributes["recorder:time"] == "2026-03-14T19:26:53Z"
     assert ("recorder_clock" in bench.health.snapshot().alarms) != prefer_gps
 
 
@@ -184,3 +213,136 @@ def test_real_drops_are_found_in_a_stream_of_resistances(shared_data, bare):
         assert found.temperature_c[:count] == pytest.approx(real.temperature_c[:count], abs=0.001)
         left_out_c = real.temperature_c[count:]
         assert ((left_out_c < -2.4) | (left_out_c > 35)).all()
+
+
+TRUE = make_profile()
+OHMS = resistance_lines(TRUE)
+
+
+def worst_error_c(profile):
+    usable = profile.usable()
+    true_c = np.interp(profile.depth_m[usable], TRUE.depth_m, TRUE.temperature_c)
+    return abs(profile.temperature_c[usable] - true_c).max()
+
+
+def test_a_pause_past_the_rated_depth_makes_no_second_drop(bare):
+    bare.live(OHMS[:1200])
+    bare.pause(0.6)
+    bare.live(OHMS[1200:])
+    (profile,) = bare.drops()
+    assert profile.depth_m == pytest.approx(TRUE.depth_m)
+    assert worst_error_c(profile) < 0.001
+
+
+@pytest.mark.parametrize(("start", "count"), [(150, 30), (150, 12), (30, 30), (1190, 30), (400, 40)])
+def test_readings_that_are_lost_are_counted_by_the_clock(bare, start, count):
+    bare.live(OHMS, lost=range(start, start + count))
+    (profile,) = bare.drops()
+    assert np.isnan(profile.temperature_c).nonzero()[0].tolist() == list(range(start, start + count))
+    assert worst_error_c(profile) < 0.001
+    assert profile.partial
+
+
+def test_readings_that_are_only_late_keep_their_depths(bare):
+    bare.live(OHMS[:150])
+    bare.pause(3)
+    bare.feed(OHMS[150:180])
+    bare.live(OHMS[180:])
+    (profile,) = bare.drops()
+    assert profile.temperature_c == pytest.approx(TRUE.temperature_c, abs=0.001)
+    assert not profile.partial
+
+
+@pytest.mark.parametrize("noise", [b"\xff\xfe\n", OPEN_CIRCUIT])
+def test_seconds_of_noise_in_the_thermocline_make_no_second_drop(bare, noise):
+    bare.live([*OHMS[:150], *[noise] * 35, *OHMS[185:]])
+    (profile,) = bare.drops()
+    assert len(profile) == 1250
+    assert worst_error_c(profile) < 0.001
+
+
+def test_a_loss_that_the_clock_cannot_measure_leaves_the_rest_flagged(bare):
+    bare.feed(OHMS[:150])
+    bare.pause(3)
+    bare.feed(OHMS[180:])
+    (profile,) = bare.drops()
+    assert profile.usable().nonzero()[0].tolist() == list(range(150))
+
+
+def test_a_long_gap_keeps_a_drop_off_the_gts(bare):
+    bare.live(OHMS, lost=range(300, 400))
+    (profile,) = bare.drops()
+    assert worst_error_c(profile) < 0.001
+    assert not fit_for_gts(assess(profile))
+
+
+@pytest.mark.parametrize("after_s", [30, 4 * 3600])
+def test_a_recorder_that_is_silent_between_drops_gives_two(bare, after_s):
+    bare.live(OHMS)
+    bare.pause(after_s)
+    bare.live(OHMS)
+    assert [fit_for_gts(assess(profile)) for profile in bare.drops()] == [True, True]
+
+
+def test_polar_drops_hours_apart_are_two_though_the_water_is_the_same(bare):
+    lines = resistance_lines(make_profile(400, temperature_c=np.full(400, 0.5)))
+    bare.live(lines)
+    bare.pause(4 * 3600)
+    bare.live(lines)
+    assert list(map(len, bare.drops())) == [400, 400]
+
+
+def test_resistances_go_on_after_a_short_unplug(bare):
+    bare.live(OHMS[:300])
+    bare.acquirer.cut()
+    bare.clock.advance(1)
+    bare.live(OHMS[310:])
+    (profile,) = bare.drops()
+    assert profile.usable().sum() == 1240
+    assert worst_error_c(profile) < 0.001
+
+
+@pytest.mark.parametrize(("after_s", "sizes"), [(1, [1240]), (4 * 3600, [300, 940])])
+def test_d_lines_after_an_unplug_join_their_drop_unless_it_is_long_over(devil, after_s, sizes):
+    header, samples = devil_lines(TRUE)
+    devil.feed([*header, *samples[:300]])
+    devil.acquirer.cut()
+    devil.clock.advance(after_s)
+    devil.feed(samples[310:])
+    assert list(map(len, devil.drops())) == sizes
+
+
+@pytest.mark.parametrize("year", [2000, 2009, 2031])
+def test_the_gps_overrules_a_wrong_year_even_if_its_first_fix_is_late(devil, year):
+    devil.feed(chain(*devil_lines(make_profile(9, time=DROP_TIME.replace(year=year)))))
+    devil.clock.advance(20)
+    devil.fix((TRUE.latitude, TRUE.longitude))
+    assert devil.profiles()[0].time == DROP_TIME
+
+
+def test_the_gps_overrules_the_wrong_hemisphere(devil):
+    devil.fix((33.4512, TRUE.longitude))
+    devil.feed(chain(*devil_lines(make_profile(9))))
+    (profile,) = devil.profiles()
+    assert profile.latitude == pytest.approx(33.4512)
+    assert profile.attributes["recorder:position"].startswith("-33.451")
+    assert "recorder_position" in devil.health.snapshot().alarms
+
+
+def test_a_gps_that_is_still_reading_out_old_sentences_does_not_overrule(devil):
+    for line in sentences(DROP_TIME - timedelta(hours=1), (10, 20)).splitlines():
+        devil.navigation.feed(line)
+    devil.feed(chain(*devil_lines(make_profile(9))))
+    devil.fix((TRUE.latitude, TRUE.longitude))
+    (profile,) = devil.profiles()
+    assert profile.time == DROP_TIME
+    assert profile.latitude == pytest.approx(TRUE.latitude, abs=0.001)
+    assert devil.health.snapshot().alarms == {}
+
+
+def test_a_date_that_is_only_the_computers_does_not_overrule_the_recorder(devil):
+    devil.navigation.feed(sentences(DROP_TIME, (TRUE.latitude, TRUE.longitude)).splitlines()[0])
+    devil.feed(chain(*devil_lines(make_profile(time=DROP_TIME + timedelta(days=3)))))
+    (profile,) = devil.profiles()
+    assert profile.time == DROP_TIME + timedelta(days=3)
+    assert not fit_for_gts(assess(profile))

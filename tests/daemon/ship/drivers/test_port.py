@@ -3,9 +3,11 @@ import os
 
 import pytest
 
+from xbtcodecs.nmea import write_sentence
 from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.errors import DeviceError
-from xbtlink.ship.drivers.port import open_port
+from xbtlink.ship.drivers.lines import LineSplitter
+from xbtlink.ship.drivers.port import Port, open_port
 
 
 @pytest.mark.parametrize(
@@ -27,3 +29,29 @@ async def test_each_refusal_by_the_kernel_has_its_own_advice(monkeypatch, number
             pass
     assert advice in refusal.value.advice
     assert ("cable" in refusal.value.advice) == (number == errno.ENOENT)
+
+
+GGA = write_sentence("GPGGA,120000,0500.0,N,00500.0,E,1,08,0.9")
+
+
+def lines_from(*datagrams):
+    port = Port("udp://127.0.0.1:10110", SystemClock(), lambda *_: None)
+    for sender, data in datagrams:
+        port.datagram_received(data, ("127.0.0.1", sender))
+    return LineSplitter().feed(port.take())
+
+
+@pytest.mark.parametrize("second_sender", [1, 2])
+def test_a_sentence_may_be_cut_anywhere_between_two_datagrams(second_sender):
+    for cut in range(1, len(GGA)):
+        assert lines_from((1, GGA[:cut]), (second_sender, GGA[cut:])) == [GGA.strip()]
+
+
+def test_two_senders_sentences_are_not_mixed():
+    other = write_sentence("WIMTW,23.5,C")
+    lines = lines_from((1, GGA[:20]), (2, other[:5]), (1, GGA[20:]), (2, other[5:]))
+    assert lines == [GGA.strip(), other.strip()]
+
+
+def test_a_datagram_with_no_line_end_and_no_checksum_is_ended_by_the_next():
+    assert lines_from((1, b"$WIMTW,23.5,C"), (1, GGA.strip())) == [b"$WIMTW,23.5,C", GGA.strip()]

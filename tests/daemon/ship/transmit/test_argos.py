@@ -81,3 +81,42 @@ async def test_two_messages_of_a_long_backlog_do_not_share_an_sn(rig):
     await rig.start(argos=TWO_CYCLES)
     await rig.until(lambda: len(rig.heard) >= 8, 2)
     assert len({parse_packet(packet).sn for packet in rig.heard}) == 2
+
+
+@pytest.mark.parametrize("dialect", ["kim2-handler", "kim1"])
+async def test_other_dialects_send_each_packet_once_a_cycle(rig, dialect):
+    rig.deck.transmitter.dialect = dialect
+    await rig.start(argos=TWO_CYCLES)
+    await rig.drop(make_profile())
+    await rig.sent(step_s=2)
+    assert len(cycles(rig)) == 2
+    assert rig.alarms == {}
+
+
+@pytest.mark.parametrize("reply", ["+HDLR=0\r\n+OK\r\n+TX=0,5", "OK\r\n+TX_INFO:0,0", "ERROR:2"])
+async def test_a_failure_in_another_dialect_is_not_taken_for_a_transmission(rig, reply):
+    rig.deck.transmitter.faults.append(reply)
+    await rig.start(argos=TWO_CYCLES)
+    await rig.drop(make_profile())
+    await rig.sent(step_s=2)
+    assert len(rig.heard) == 8
+
+
+async def test_the_set_up_commands_are_given_again_after_a_loss_of_power(rig):
+    rig.deck.transmitter.needs = setup = ["AT+RCONF=0123abcd", "AT+KMAC=1"]
+    await rig.start(argos=TWO_CYCLES | {"setup": setup})
+    await rig.drop(make_profile())
+    await rig.until(lambda: len(rig.heard) == 2, 2)
+    rig.deck.transmitter.power_cycle()
+    await rig.sent(step_s=2)
+    assert len(cycles(rig)) == 2
+
+
+async def test_a_transmitter_that_never_reports_is_an_alarm_at_the_usual_period(rig):
+    rig.deck.transmitter.faults.extend(["+OK"] * 3)
+    await rig.start(gps=None, argos={"period_s": 200})
+    await rig.drop(make_profile())
+    await rig.until(lambda: "not_sending" in rig.alarms, 10)
+    assert rig.heard == []
+    await rig.until(lambda: not rig.alarms, 10)
+    assert len(rig.heard) == 1

@@ -193,3 +193,13 @@ async def test_a_half_sent_message_starts_again_when_the_packet_size_has_changed
     await rig.sent()
     again = [parse_parcel(payload) for payload in rig.payloads[1:]]
     assert b"".join(parcel.data for parcel in again) == entry.message
+
+
+async def test_a_modem_that_reboots_at_each_transmission_is_an_alarm_until_one_goes(rig):
+    rig.deck.modem.faults.extend([Fault(reboots=True)] * 6)
+    await rig.start(gps=None)
+    await rig.drop(make_profile())
+    assert "power supply" in (await rig.until(lambda: rig.alarms.get("not_sending"), 10)).advice
+    assert len(rig.deck.modem.faults) == 3
+    await rig.until(lambda: "not_sending" not in rig.alarms, 10)
+    assert len(rig.ashore()) == 1
