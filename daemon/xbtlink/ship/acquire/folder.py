@@ -16,6 +16,7 @@ from typing import TypeVar
 import structlog
 
 from xbtcodecs.files.formats import FORMATS
+from xbtcodecs.notation import compressed
 from xbtcodecs.profile import Profile
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.errors import DeviceError
@@ -41,6 +42,7 @@ CHANNEL = "folder"
 MAX_FILES = 100_000
 ANSWER_WITHIN_S = 100
 FSTAB = Path("/etc/fstab")
+MOUNT_FOLDERS = (Path("/mnt"), Path("/media"))
 _SHARE_TYPES = ("cifs", "smb3", "nfs", "nfs4")
 # Any other file that is not a profile is taken for the maker's own business.
 DROP_SUFFIXES = (".nc", ".edf", ".xbt", ".ctd")
@@ -76,23 +78,29 @@ def mark_of(folder: Path) -> str:
 
 def check_mounted(folder: Path, has_held_drops: bool) -> None:
     """A share that is not mounted leaves an empty folder, which can be watched for ever."""
-    if share := _unmounted_share(folder):
-        raise DeviceError(f"nothing is mounted on {share}, so {folder} is not the recorder's", advice=ADVICE)
-    if has_held_drops and not _shown([path.name for path in folder.iterdir()]):
+    is_empty = not _shown([path.name for path in folder.iterdir()])
+    if _lacks_its_share(folder) or (is_empty and _is_bare_mount_point(folder)):
+        raise DeviceError(f"nothing is mounted for {folder}", advice=ADVICE)
+    if has_held_drops and is_empty:
         raise DeviceError(
             f"{folder} is empty, and has held drops before: its share may not be mounted",
             advice="Mount the share. If the files were moved away on purpose, this clears at the next drop.",
         )
 
 
-def _unmounted_share(folder: Path) -> Path | None:
+def _is_bare_mount_point(folder: Path) -> bool:
+    tops = (top for top in MOUNT_FOLDERS if top in folder.parents and not top.is_mount())
+    return any(folder.stat().st_dev == top.stat().st_dev for top in tops)
+
+
+def _lacks_its_share(folder: Path) -> bool:
     try:
         rows = [line.split() for line in FSTAB.read_text(errors="replace").splitlines()]
     except OSError:
-        return None
+        return False
     shares = [row[1] for row in rows if len(row) > 2 and row[0][0] != "#" and row[2] in _SHARE_TYPES]
     points = (Path(name.replace("\\040", " ")) for name in shares)
-    return next((point for point in points if folder.is_relative_to(point) and not point.is_mount()), None)
+    return any(folder.is_relative_to(point) and not point.is_mount() for point in points)
 
 
 def _shown(names: list[str]) -> list[str]:
@@ -276,4 +284,5 @@ class FolderReader:
 
 
 def _is_profile(data: bytes) -> bool:
-    return any(entry.recognise(data) for entry in FORMATS.values() if entry.recognise)
+    start = compressed.start(data)
+    return any(entry.recognise(start) for entry in FORMATS.values() if entry.recognise)

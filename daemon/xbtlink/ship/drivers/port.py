@@ -199,6 +199,8 @@ def _cannot_open(name: str, error: Exception) -> DeviceError:
             "The service's unit denies it permission. As root, run `xbtlink init ship --upgrade` "
             "and the steps that it prints, and remove any DevicePolicy= or DeviceAllow= of your own."
         )
+    elif number == errno.ENOENT and name.startswith("/dev/xbt-"):
+        advice = "Check the cable and the power, and that the udev rules give this adapter that name."
     elif number == errno.EBUSY or "Could not exclusively lock" in str(error):
         cause, advice = "another program is using it", "Stop that program."
     return DeviceError(f"cannot open {name}: {cause}", advice=advice)

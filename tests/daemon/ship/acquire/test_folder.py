@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from datetime import timedelta
 
@@ -9,6 +10,7 @@ from tests.support.profiles import DROP_TIME, make_profile
 from xbtcodecs.files import csiro, jjvv, jsonl, netcdf
 from xbtcodecs.files.formats import FORMATS
 from xbtcodecs.times import parse_time
+from xbtlink.runtime.errors import DeviceError
 from xbtlink.ship.acquire import folder as folder_module
 from xbtlink.ship.acquire.folder import MAX_FILE_BYTES
 from xbtlink.ship.doctor import check
@@ -332,8 +334,15 @@ async def test_a_share_that_was_never_mounted_is_an_alarm(rig, folder, tmp_path,
     assert "nothing is mounted" in (await rig.until(lambda: rig.alarms.get("recorder"))).message
 
 
+def test_an_empty_folder_under_mnt_needs_something_mounted(folder, monkeypatch):
+    folder_module.check_mounted(folder, has_held_drops=False)
+    monkeypatch.setattr(folder_module, "MOUNT_FOLDERS", (folder.parent,))
+    with pytest.raises(DeviceError, match="nothing is mounted"):
+        folder_module.check_mounted(folder, has_held_drops=False)
+
+
 async def test_a_date_with_the_day_first_is_refused_until_the_order_is_set(rig, folder):
-    written = FORMATS["edf"].write(PROFILE.replace(recorder_code=None))  # as Sippican writes it
+    written = re.sub(rb"WMO Recorder Code.*\n", b"", FORMATS["edf"].write(PROFILE))  # as Sippican has it
     assert b"03/14/2026" in written
     (folder / "drop.edf").write_bytes(written.replace(b"03/14/2026", b"14/03/2026"))
     await watch(rig, folder)
