@@ -23,13 +23,13 @@ def in_turns(ours: Callable[[], object], baseline: Callable[[], object]) -> tupl
     return statistics.median(a for a, _ in pairs), statistics.median(b for _, b in pairs)
 
 
-def reading(report: Report, case: str, data: bytes, delimiter: str | None) -> None:
+def reading(report: Report, case: str, data: bytes, **layout: object) -> None:
     """We start from the whole file's bytes, and recognise it. numpy gets its data rows, already split."""
-    (profile,) = xbtcodecs.read(data)
-    rows = [re.sub("^D", "", line) for line in data.decode("latin-1").splitlines()[-len(profile) :]]
-    ours, baseline = in_turns(partial(xbtcodecs.read, data), partial(np.loadtxt, rows, delimiter=delimiter))
+    samples = sum(map(len, xbtcodecs.read(data)))
+    rows = [re.sub("^D", "", line) for line in data.decode("latin-1").splitlines()[-samples:]]
+    ours, baseline = in_turns(partial(xbtcodecs.read, data), partial(np.loadtxt, rows, **layout))
     report.row(
-        f"Read {case}, {len(profile)} samples",
+        f"Read {case}, {samples} samples",
         f"{ours * 1000:.2f} ms, {ours / baseline:.1f}×",
         baseline=f"numpy.loadtxt {baseline * 1000:.2f} ms",
         target=f"≤ {MOST_TIMES_LOADTXT}×",
@@ -70,10 +70,14 @@ def help_imports(report: Report) -> None:
 def main() -> None:
     data, report = shared_data(), Report("Profile files")
     for name in EDF_FILES:
-        reading(report, f"EDF `{name}`", (data / "edf" / name).read_bytes(), None)
+        reading(report, f"EDF `{name}`", (data / "edf" / name).read_bytes())
     (drop,) = xbtcodecs.read(data / "turo" / "drop002.nc")
     for format in ("csv", "csiro"):
-        reading(report, f"`{format}`", xbtcodecs.write(drop, None, format), ",")
+        reading(report, f"`{format}`", xbtcodecs.write(drop, None, format), delimiter=",")
+    xctd = (data / "other_formats" / "XCTD-0S1120220617_1m.CTD").read_bytes()
+    reading(report, "TSK XCTD", xctd, delimiter=",", usecols=range(6))
+    voyage = xbtcodecs.write(xbtcodecs.read(data / "profiles" / "whole.jsonl")[:20], None, "tidy")
+    reading(report, "`tidy`, 20 drops", voyage, delimiter=",", dtype=object)
     sent = xbtcodecs.unpack(xbtcodecs.pack(drop, "C2", max_bytes=335), "2016-03-01")
     for format in ("netcdf", "cf"):
         writing(report, sent, format)

@@ -67,7 +67,7 @@ def wod_cast(levels, *, version="C", hours="3325" + "03", variable=1, profile_fl
     unsure = "-" if version == "Q" else ""
     entries = "".join(whole(code) + real(value * 10) + "0" * len(unsure) for code, value in secondary)
     body = (
-        f"{whole(175)}AU{whole(12)}1998 6 1{hours}{real(-135)}{unsure}{real(1073)}{unsure}"
+        f"{whole(175)}AU{whole(123456)}1998 6 1{hours}{real(-135)}{unsure}{real(1073)}{unsure}"
         f"{whole(len(levels))}0"
         f" 1{whole(variable)}{profile_flag}{whole(0)}{whole(7)}11 3V12"
         + (whole(len(entries) + 2) + whole(len(secondary)) + entries if secondary else "0")

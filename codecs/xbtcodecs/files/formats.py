@@ -35,7 +35,7 @@ from xbtcodecs.files import (
 from xbtcodecs.files.bufr import dump as bufr_dump
 from xbtcodecs.files.ctd78 import rescue
 from xbtcodecs.files.hints import Hints
-from xbtcodecs.notation import compressed, dates, unread
+from xbtcodecs.notation import compressed, dates, text, unread
 from xbtcodecs.packets import argos
 from xbtcodecs.profile import Profile
 
@@ -65,6 +65,7 @@ FORMATS = {
         Format("parcel", ".sbd", bare_message.recognise_parcel, bare_message.read_parcel),
         Format("message", ".txdata", bare_message.recognise, bare_message.read),
         Format("edf", ".edf", edf.recognise, edf.read, edf.write, is_text=True, takes_salinity=True),
+        Format("tsk", ".xbt", tsk.recognise, tsk.read),
         Format("ctd78", ".tap", ctd78.recognise, ctd78.read, ctd78.write, ctd78.write_many),
         Format(
             "freefield",
@@ -90,7 +91,6 @@ FORMATS = {
         Format("jsonl", ".jsonl", jsonl.recognise, jsonl.read, jsonl.write, is_text=True),
         Format("csiro", ".asc", csiro.recognise, csiro.read, csiro.write, is_text=True),
         Format("sage", ".xbt", sage.recognise, sage.read, sage.write, is_text=True),
-        Format("tsk", ".xbt", tsk.recognise, tsk.read),
         Format("wod", ".dat", wod_ascii.recognise, wod_ascii.read),
         Format("seas", ".ndc", seas.recognise, seas.read),
         Format("amverseas-text", ".txt", amverseas_text.recognise, amverseas_text.read),
@@ -130,6 +130,8 @@ def read_any(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
             if entry.recognise and entry.read and entry.recognise(data):
                 cut = _cut_line(data)
                 for item in entry.read(data.removesuffix(cut), hints):
+                    if isinstance(item, Profile) and entry.name != "edf":  # which is always Latin-1
+                        text.note_code_page(data, item.ship_name, hints.note)
                     yield _checked(item, hints) if isinstance(item, Profile) else item
                 if cut:
                     yield DataError("the file is cut short inside a number: its last line is left out")

@@ -45,7 +45,7 @@ class _Header(NamedTuple):
 
 
 def recognise(data: bytes) -> bool:
-    start = "\n" + text.head(data)[:1024]
+    start = "\n" + text.head(data)[:512]
     match = _START.search(start)
     return match is not None and _header(start[match.start() + 1 :].partition("\n")[0]) is not None
 
@@ -64,6 +64,8 @@ def _header(line: str) -> _Header | None:
 def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
     start = _START.search("\n" + record)
     above = record.count("\n", 0, start.start()) if start else 0
+    if '"' in record:  # TSK writes no thousands separators, so a quoted comma is a decimal one
+        record = re.sub(r'"( *-?[0-9]+),([0-9]+)"', r"\1.\2", record)
     line, *lines = record.split("\n")[above:]
     if (header := _header(line)) is None:
         raise DataError(f"line {first_line + above}: expected TSK's header, with a probe, a count and codes")
@@ -72,14 +74,15 @@ def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
     if first.endswith(separator) and lines[-1].strip() and not lines[-1].rstrip().endswith(separator):
         lines.pop()  # cut inside a number
     width = len(delimited.split(first.rstrip(separator + ' "'), separator))
-    if width not in (2, len(_HEADINGS)):
-        raise DataError(
-            f"rows of {width} values: expected 2 from an XBT, or 6 from an XCTD" if first else "no samples"
-        )
-    names = [*_HEADINGS[:width], *[""] * first.endswith(separator)]
+    if width < 2:
+        raise DataError("no rows of a depth and a temperature follow the header")
+    known = width if width == len(_HEADINGS) else 2
+    if width > known:
+        hints.note(f"rows of {width} values, of which only the depth and the temperature are read")
+    names = [*_HEADINGS[:known], *[""] * (width - known + first.endswith(separator))]
     rows = delimited.Table(names, lines, first_line + above + 1, separator, note=hints.note)
     samples = table.samples(
-        rows, {}, {PREFIX + name: column for column, name in enumerate(names[2:width], 2)}
+        rows, {}, {PREFIX + name: column for column, name in enumerate(names[2:known], 2)}
     )
     count, promised = len(samples["depth_m"]), whole_number(header.samples) or 0
     if count != promised:

@@ -22,9 +22,8 @@ PREFIX = "wod:"
 MAX_CAST_CHARACTERS = 10_000_000
 
 _LINE = 80
-_START = re.compile(
-    r"[ABCQ](?:3\d{3}|4\d{4}|5\d{5}|6\d{6}|7\d{7}|2\d\d)[1-9]\d+[A-Z0-9]{2}\d{7}[ \d]{4}[-\d]{8}", re.A
-)
+# The version; the length and the cast; the country; the cruise and year; the month and day; time and place.
+_START = re.compile(r"[ABCQ][2-8]\d{4,18}[A-Z0-9 ]{2}\d{5,14}[ \d]{4}[-\d]{8}", re.A)
 _TEMPERATURE, _SALINITY = 1, 2  # codes of variables
 _BOTTOM_DEPTH, _RECORDER, _NEEDS_FIX, _ORIGINATORS_SCALE = 10, 32, 54, 96  # and of secondary headers
 _KEPT = {1: "accession", 3: "platform", 29: "probe type", 33: "depth correction", 54: "needs depth fix"}
@@ -224,6 +223,4 @@ def _time(year: int, month: int, day: int, hours: float) -> datetime | None:
         raise DataError(f"no such date as {year}-{month}-{day}") from None
     if not 0 <= hours <= 24:
         return midnight
-    # Hours to two decimals are 36 s apart, and stand for the nearest minute.
-    seconds = round(hours * 60) * 60 if round(hours, 2) == hours else round(hours * 3600)
-    return midnight + timedelta(seconds=min(seconds, 86_400))
+    return midnight + timedelta(seconds=round(hours * 3600))

@@ -36,6 +36,7 @@ _CLOCK = re.compile(
     r"\s*(z\b|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?(?![\d-])|utc|gmt)?",
     re.A,
 )
+_RANGE = re.compile(r"\d\d?:\d\d-\d\d?:", re.A)  # 05:06-05:30, which only ISO 8601 means as a zone
 _COMPACT = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[t_ -]?(\d\d)\.?(\d\d)(?:\.?(\d\d))?(z|[+-]\d{4})?", re.A)
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.A)
 _FILLER = re.compile(
@@ -86,7 +87,7 @@ def parse(date: str, clock: str, *, day_first: bool, certain: bool = False) -> d
         )
     with_colons = re.sub(r"[:.]", ":", clock.strip().lower(), count=2)
     try:
-        if not _CLOCK.fullmatch(with_colons):
+        if not _CLOCK.fullmatch(with_colons) or _RANGE.match(clock.strip()):
             raise ValueError
         spelled = _spell(f"{date} {with_colons}")
         orders: list[DateOrder] = ["dmy", "mdy"] if day_first else ["mdy", "dmy"]
@@ -172,10 +173,14 @@ def _spell(cell: str) -> _Spelled:
     if clock := _CLOCK.search(text):
         hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
         if clock[4]:
-            hour = hour % 12 + 12 * (clock[4] == "p") if hour <= 12 else 99
+            hour = hour % 12 + 12 * (clock[4] == "p") if hour <= 12 or clock[4] == "p" else 99
         since_midnight = timedelta(hours=hour, minutes=minute, seconds=second)
         offset = parse_offset(clock[5]) if clock[5] else None
         if minute > 59 or second >= 61 or since_midnight > timedelta(days=1) or (clock[5] and offset is None):
+            raise ValueError
+        if offset and abs(offset).seconds // 60 % 60 not in (0, 30, 45):
+            raise ValueError
+        if _RANGE.match(text, clock.start()) and not _ISO.match(text.upper()):
             raise ValueError
         text = f"{text[: clock.start()]} {text[clock.end() :]}"
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3", re.sub("[年月日]", " ", _FILLER.sub(" ", text)))

@@ -27,6 +27,7 @@ _PADDING = ' \t;,|"\xa0'
 _NO_CONTENT = _PADDING + "-=_"
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|\S+')
 _DATUM = re.compile(r"[-+−–]?[.,]?\d[\d\s.,:/'’+TZEtze-]*")
+_FOOTER = re.compile(r"\D*$|\W*(?:totals?|sum|mean|average)\b[\s\"]*[,;|\t]", re.I)  # or "End of data"
 # What stands under a time in a row of units: NDBC's, Campbell's and ERDDAP's.
 _TIME_UNITS = frozenset(("yr", "mo", "dy", "hr", "mn", "hrmn", "hhmm", "ts", "rn", "utc"))
 _RATIOS = ("1", "1e-3", "0.001")  # units that look like data
@@ -71,19 +72,21 @@ class Table:
     ) -> None:
         """`first_line` is the number in the file of `lines[0]`. The first row shows an unknown separator."""
         self.names = list(names)
-        self.units = [*units, *[""] * len(names)][: len(names)]  # from a row of their own, else ""
+        self.units = [
+            "" if unit == "-" else unit for unit in [*units, *[""] * len(names)][: len(names)]
+        ]  # or ""
         self.title = list(title)  # the lines above the header
         self.note = note
         self._lines, self._first_line, self._heading_line = lines, first_line, heading_line
         end = len(lines)
-        while end and not (_is_row(lines[end - 1]) and re.search(r"\d", lines[end - 1])):
-            end -= 1  # such as "End of data"
+        while end and (not _is_row(lines[end - 1]) or _FOOTER.match(lines[end - 1])):
+            end -= 1
         self._body = lines[next((index for index in range(end) if _is_row(lines[index])), 0) : end]
         self.separator = separator or _separator_of(self._body[0] if self._body else "", len(names))
 
     @cached_property
     def _rows(self) -> Sequence[str]:
-        return list(filter(_is_row, self._body))
+        return [line for line in self._body if line[:1].isdigit() or _is_row(line)]
 
     def __bool__(self) -> bool:
         return bool(self._body)
@@ -135,6 +138,11 @@ class Table:
         """A column's cells; "" where a row stops before it."""
         return [cells[column] if column < len(cells) else "" for cells in self._cells]
 
+    def is_empty(self, column: int) -> bool:
+        """Is this the last column, with nothing in any row?"""
+        is_last = column == len(self.names) - 1 and self.separator != SPACES and not self.first_text(column)
+        return is_last and ("\n".join(self._body) + "\n").count(self.separator + "\n") == len(self._body)
+
     def first_text(self, column: int) -> str:
         """One cell of the first row, without the cost of splitting the others."""
         return "".join(split(self._body[0], self.separator)[column : column + 1])
@@ -146,7 +154,9 @@ class Table:
     def clean_numbers(self, columns: Sequence[int]) -> list[Floats] | None:
         """None unless every cell of these columns is a plain number."""
         clean = self._clean_numbers(self._body, columns)
-        if clean is None and len(self._rows) < len(self._body):
+        if clean is not None:
+            self._rows = self._body
+        elif len(self._rows) < len(self._body):
             clean = self._clean_numbers(self._rows, columns)
         return None if clean is None else list(clean.T)
 
@@ -215,12 +225,12 @@ class Table:
             self.note(f"{self.error(rows[0], cause)}{more}")
 
     @cached_property
-    def _mark(self) -> str | None:
+    def decimal_mark(self) -> str | None:
         return find_decimal_mark(itertools.chain.from_iterable(self._cells))
 
     def _column(self, column: int) -> Floats:
         cells = self.texts(column)
-        mark = find_decimal_mark(cells) or self._mark
+        mark = find_decimal_mark(cells) or self.decimal_mark
         if mark is None and self.separator == ";" and not any("." in cell for cell in cells):
             mark = ","
         values = np.full(len(cells), np.nan)

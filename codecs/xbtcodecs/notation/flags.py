@@ -39,7 +39,8 @@ _MEANINGS = (
     (r"missing|not.?(reported|sampled)", Flag.MISSING),
     (r"probably.?good|changed|interpolated|nominal|estimated|adjusted", Flag.PROBABLY_GOOD),
     (r"probably.?bad|correctable|suspect|questionable|doubtful|inconsistent", Flag.PROBABLY_BAD),
-    (r"bad|fail|wrong|erroneous|reject|invalid|unacceptable|not.?good|range.?out|out.?of.?range", Flag.BAD),
+    (r"bad|fail|wrong|erroneous|reject|range.?out|out.?of.?range", Flag.BAD),
+    (r"(in|un|not.?)(good|pass|accept|correct|valid)", Flag.BAD),
     (r"good|pass|accept|correct|valid|^ok$", Flag.GOOD),
 )
 

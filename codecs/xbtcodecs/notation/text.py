@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import TypeVar
 
-from xbtcodecs.errors import DataError
+from xbtcodecs.errors import DataError, Note
 
 _T = TypeVar("_T")
 
@@ -41,8 +41,19 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError:
             text = data.decode("cp1252", errors="replace")
     # Files joined end to end have a mark each, and DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def note_code_page(data: bytes, name: str | None, note: Note) -> None:
+    """Nothing in a file tells Windows' Latin-1 from another code page, in which a name would be garbled."""
+    if (
+        name
+        and not name.isascii()
+        and name.encode("cp1252", "replace") in data
+        and name.encode(errors="replace") not in data
+    ):
+        note(f"the file is not UTF-8, and {name[:40]!r} is read as Windows' Latin-1")
 
 
 def head(data: bytes, size: int = 4096) -> str:
@@ -55,6 +66,7 @@ def _lowered(start: bytes) -> str:
     return decode(start).lower()
 
 
+@lru_cache(maxsize=1024)
 def plain(name: str) -> str:
     """A name in lower case, with nothing between its words."""
     return re.sub(r"[\W_]", "", name.lower())

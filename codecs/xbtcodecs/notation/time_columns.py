@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, timedelta, timezone, tzinfo
+from functools import lru_cache
 
 from xbtcodecs.arrays import Times
 from xbtcodecs.errors import DataError
@@ -35,8 +36,13 @@ _PARTS = (
 )
 
 
+@lru_cache(maxsize=1024)
+def _bare(heading: str) -> str:
+    return plain(_LOCAL.sub("", _ZONE.sub("", re.sub(r"[(\[].*", "", heading))))
+
+
 def find_time_columns(names: list[str]) -> list[int]:
-    bare = [plain(_LOCAL.sub("", _ZONE.sub("", re.sub(r"[(\[].*", "", name)))) for name in names]
+    bare = list(map(_bare, names))
     parts: list[int] = []
     for spellings in _PARTS:
         found = (index for index, name in enumerate(bare) if name in spellings.split() and index not in parts)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -102,6 +103,7 @@ def to_celsius(values: Floats, unit: str) -> Floats:
     return convert(values, conversion)
 
 
+@lru_cache(maxsize=64)
 def _letters(unit: str) -> str:
     """A degree sign is something else in each code page, so only the letters count."""
     return re.sub(r"[^a-z]|its.?90|ipts.?68", "", unit.lower().replace("℉", "f").replace("℃", "c"))

@@ -34,7 +34,7 @@ _TAR_MARK = slice(257, 262)
 
 def describe(data: bytes) -> str | None:
     for marks, words in _BY_FIRST_BYTES.items():
-        if data.startswith(marks):
+        if data.startswith(marks) and re.search(rb"[\0-\x08\x80-\xff]", data[:512]):  # not a heading, PAR1
             return words
     if data[_TAR_MARK] == b"ustar":
         return "a tar archive: unpack the files"

@@ -26,7 +26,7 @@ _CAMPBELL_CODES = (7999, -7999, 6999, -6999)  # the ends of its two-byte numbers
 def campbell_station(table: Table) -> str | None:
     """None for any table but a TOA5 file's."""
     for line in table.title:
-        if match := re.match(r'\W*TOA5"?([,;\t])', line):
+        if match := re.match(r'\W*TOA5[" ]*([,;\t])', line):
             return delimited.split(line, match[1])[1]
     return None
 

@@ -15,6 +15,8 @@ from xbtcodecs.notation.units import ANGLE, CELSIUS, PRESSURE, SPEED, Conversion
 from xbtcodecs.series.series import Kind, Variable
 from xbtcodecs.weather.variables import KNOWN, known_name
 
+# At the end of a heading these are part of its name, under which series are already archived.
+_ONLY_IN_BRACKETS = ("fm", "fathom", "fathoms", "foot", "centigrade", "kelvins")
 # From one SI unit to another that a variable is kept in.
 _BRIDGES = {
     (PRESSURE, "dbar"): 0.01,
@@ -54,6 +56,7 @@ def split_heading(heading: str) -> tuple[str, str]:
         if (
             name
             and find_conversion(units)
+            and plain(units) not in _ONLY_IN_BRACKETS
             and (known_name(name) or (len(units) > 1 and units.lower() != "ms"))
         ):
             return name, units

@@ -63,7 +63,10 @@ def read(
         if len(table):
             found = True
             on_headings(table.names)
-            yield from _read_table(table, names_of(table.names), options, note)
+            for item in _read_table(table, names_of(table.names), options, note):
+                if isinstance(item, Series):
+                    text.note_code_page(data, item.station, note)
+                yield item
     if not found:
         raise DataError(
             "no table of measurements: expected a row of headings with `time` or `date`, and rows below it; "

@@ -152,7 +152,7 @@ def test_mquest():
 @pytest.mark.parametrize("save", [str, lambda s: s.replace("\n", "\r\n"), lambda s: s.rstrip()])
 def test_wod_ascii(save):
     profile = read_one(save(wod_cast(WOD_LEVELS, secondary=[(10, 4200), (96, 3)])))
-    assert profile.time == datetime(1998, 6, 1, 5, 2, tzinfo=UTC)
+    assert profile.time == datetime(1998, 6, 1, 5, 1, 48, tzinfo=UTC)
     assert (profile.latitude, profile.longitude, profile.voyage) == (-13.5, 107.3, "V12")
     assert profile.water_depth_m == 4200
     assert profile.depth_m.tolist() == [0.7, 10, 100, 200, 700]

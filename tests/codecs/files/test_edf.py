@@ -124,3 +124,14 @@ def test_a_date_in_the_other_order_is_refused(hints):
 def test_an_implausible_date_is_refused():
     with pytest.raises(DataError, match="a date in the year 1011"):
         read_one(OLDER.replace("2011", "1011"))
+
+
+@pytest.mark.parametrize("clock", ["13:06 PM", "1:06 pm", "08:06:00-05:00", "08:06 UTC-5"])
+def test_spellings_of_a_time(clock):
+    assert read_one(OLDER.replace("23:35:54", clock)).time == datetime(2011, 3, 4, 13, 6, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("clock", ["05:06-05:10", "05:06-05:30", "05:06:07-05:10", "13:06 AM"])
+def test_a_range_of_times_is_no_zone(clock):
+    with pytest.raises(DataError, match="expected one like"):
+        read_one(OLDER.replace("23:35:54", clock))

@@ -144,3 +144,32 @@ def test_tidy_reads_back():
         assert_array_equal(back.temperature_c, profile.temperature_c)
         assert_array_equal(back.depth_m, profile.depth_m.round(4))
         assert bool(doubts.of(back)) == (profile is doubted)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["1,Lollipop,1,9\n1,LOLLIPOP,2,8\n1,Lollipop,3,7\n", "1,A,1,9\n1,A,2,8\n1,A,3,7\nTotal,,6,24\n"],
+)
+def test_a_name_typed_two_ways_and_a_total_make_no_drop(rows):
+    assert read_one("Station,Ship,Depth,Temp\n" + rows).temperature_c.tolist() == [9, 8, 7]
+
+
+def test_a_water_depth_with_a_point_for_thousands():
+    assert read_one("Bottom depth;Depth;Temp\n1.825;0,5;9,25\n").water_depth_m == 1825
+
+
+def test_a_guessed_code_page_is_said():
+    notes = []
+    read_one("Ship,Depth,Temp\nЛиля,1,9\n".encode("cp1251"), note=notes.append)
+    assert "is not UTF-8" in notes[0]
+
+
+def test_a_depth_that_turns_back_within_seconds_is_no_new_drop():
+    rows = "".join(f"2020-01-01 00:00:0{n},{depth},9\n" for n, depth in enumerate((1, 5, 4.9, 8)))
+    with pytest.raises(xbtcodecs.DataError, match=r"line 4: 4\.9 m after 5 m"):
+        read_one("time,depth,temp\n" + rows)
+
+
+def test_seconds_beside_a_date_are_no_time_of_day():
+    profile = read_one("Date,Time,Depth,Temp\n2020-01-01,0.1,1,9\n2020-01-01,0.2,2,9\n")
+    assert profile.elapsed_s.tolist() == [0.1, 0.2]

@@ -246,3 +246,15 @@ def test_one_odd_row_costs_only_itself(row):
 def test_an_implausible_date_is_refused():
     with pytest.raises(DataError, match="line 3: a date in the year 224"):
         read(CLEAN.replace("2024-03-13", "0224-03-13"))
+
+
+@pytest.mark.parametrize("heading", ["water_depth_fm", "wave_height_foot", "radio_fm", "depth_fathoms"])
+def test_a_rare_unit_needs_its_brackets(heading):
+    assert contents(read(f"time,{heading}\n2024-03-02,7\n")[0])[1] == {heading: [7]}
+
+
+def test_spaces_that_do_not_break():
+    assert contents(read("#YY MM DD hh x\n24 03 02 00 1\n".replace(" ", "\xa0"))[0]) == (
+        TIMES[:1],
+        {"x": [1]},
+    )

@@ -60,7 +60,9 @@ class _Source:
         self._flags = [*self._sample_flags(temperature, is_own=True), *self._sample_flags(self._vertical)]
         self._doubts = self._find_doubts(temperature, time, axes)
         salinity = find(dataset, "sea_water_practical_salinity")
-        self._salinities = [] if salinity is None else self._usable(salinity)
+        self._salinities = (
+            [] if salinity is None or salinity.ndim != temperature.ndim else self._usable(salinity)
+        )
         if f"{temperature.name}_ADJUSTED" in dataset.variables:
             note(f"{temperature.name} is read, and not {temperature.name}_ADJUSTED")
 
@@ -109,7 +111,7 @@ class _Source:
             if (step_s := ends[1] - ends[0]) > 2:
                 self._note(f"{time.name} is stored in 32 bits, and may be {step_s / 2:.0f} s out")
                 return np.asarray((seconds / 60).round() * 60)
-        return seconds.round(3)
+        return seconds.round()
 
     def _read_flags(self, flagging: Any) -> Floats | None:
         if scale := quality.scale_of(self._dataset, flagging):
@@ -170,6 +172,10 @@ class _Source:
             found[index].append(doubts.flagged("profile"))
         for index in self._where(named.get("gmt_time"), lambda hours: not 0 <= hours <= 24):
             found[index].append(doubts.NO_TIME_OF_DAY)
+        if "wod_unique_cast" in named and "gmt_time" not in named:
+            for own, seconds in zip(found, self._seconds, strict=True):
+                if seconds % 86_400 == 0:
+                    own.append(doubts.NO_TIME_OF_DAY)
         return found
 
     def _where(self, variable: Any, holds: Callable[[float], bool]) -> list[int]:

@@ -57,7 +57,8 @@ def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
     records = [
         each for each in text.read_joined(data, _START, lambda *record: record) if isinstance(each, tuple)
     ]
-    hints = settled(hints, set().union(*(orders_shown(record[:4096].lower()) for record, _ in records)))
+    if len(records) > 1:
+        hints = settled(hints, set().union(*(orders_shown(record[:4096].lower()) for record, _ in records)))
     for record, first_line in records:
         try:
             yield _read_drop(record, first_line, hints)
@@ -114,7 +115,7 @@ def _read_header(lines: list[str]) -> _Header:
             if (section := line.strip("/ ").lower()) == "data":
                 if not _HEADING_LINE.match("".join(lines[header.length : header.length + 1])):
                     return header
-            elif salinity := _ASSUMED_SALINITY.search(line):
+            elif "salinity" in section and (salinity := _ASSUMED_SALINITY.search(line)):
                 header.entries.setdefault(SALINITY.lower(), (SALINITY, salinity[1]))
             if "export data file" in section:
                 header.recorder_code = next(

@@ -82,6 +82,8 @@ def read_samples(table: Table, default_units: Mapping[str, str], others: Mapping
         del found["resistance_ohm"]
     places = {name: found[name][0] for name in found if name not in ("latitude", "longitude")} | dict(others)
     flagging = [each for each in headings.flag_columns(table) if each.of in ("depth_m", "temperature_c")]
+    # A column that is empty throughout, as the flags of an unchecked drop are, would rule out numpy's parser.
+    flagging = [each for each in flagging if not table.is_empty(each.column)]
     values = table.clean_numbers([*places.values(), *(each.column for each in flagging)])
     values = values or [
         *table.numbers(list(places.values())),
@@ -123,7 +125,7 @@ def flag_codes(table: Table, flag: FlagColumn) -> Floats:
 
 
 def _without_codes(depth: Floats) -> Floats:
-    if not ((depth <= -99) | (depth >= _NO_DEPTH_M)).any():
+    if depth.min() > -99 and depth.max() < _NO_DEPTH_M:
         return depth
     are_heights = np.count_nonzero(depth < 0) > np.count_nonzero(depth > 0)
     coded = np.isin(np.abs(depth), (9999, 9999.9, 9999.99)) | (np.abs(depth) >= 99_999)
@@ -140,4 +142,8 @@ def _is_seconds(table: Table, column: int, unit: str) -> bool:
         return False
     if unit.lower() in ("s", "sec", "secs", "seconds"):
         return True
-    return not unit and abs(first) <= 1000 and find_time_columns(table.names) in ([], [column])
+    if unit or abs(first) > 1000:
+        return False
+    # Beside a date it is the time of day, 0930, unless it runs on from one sample to the next.
+    has_date = find_time_columns(table.names) not in ([], [column])
+    return not has_date or len(set(table.texts(column)[:2])) == 2

@@ -4,6 +4,7 @@ A new drop starts where a name, the time or the position changes. A row with non
 above it, as in ODV's tables.
 """
 
+import functools
 import re
 from collections.abc import Iterator
 from datetime import datetime
@@ -45,9 +46,12 @@ _SPELLINGS = {
 _FIELD_OF = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _TEXTS = ("call_sign", "ship_name", "voyage", "line", "probe_serial")
 _CODES = ("drop_number", "probe_code", "recorder_code")
+_IDENTIFYING = ("call_sign", "voyage", "drop_number", "station", "cast", "profile")
 _PLACE = ("latitude", "longitude", "water_depth_m")
 _DEGREES = re.compile(r"(dec(imal)?[ _.]*)?(°|deg(ree)?s?|dd)?[ _]?(?P<side>[nsew]|north|south|east|west)?")
 _SAME_FALL_S = 300  # between two rows that each have their own time
+_NO_NEW_DROP_S = 10
+_SAME_PLACE_DEG = 0.01
 
 
 def read(table: Table, hints: Hints) -> Iterator[Profile | DataError]:
@@ -67,9 +71,9 @@ def read(table: Table, hints: Hints) -> Iterator[Profile | DataError]:
     drops = _joined(samples, [rows for _, rows in groups], described)
     if len(drops) > MAX_DROPS:
         raise DataError(f"{len(drops)} drops: a table holds at most {MAX_DROPS}")
-    title = _Title(table, hints)
+    title = _Title(table, hints, is_alone=len(drops) == 1)
     for rows, stated in drops:
-        stated = title.of(stated.get("station"), is_alone=len(drops) == 1) | stated
+        stated = title.of(stated.get("station")) | stated
         try:
             yield _profile(samples.fields(rows), stated)
         except DataError as error:
@@ -98,11 +102,13 @@ class _Described:
 
     def keys(self) -> list[int]:
         axes = [column for name, (column, _) in self.places.items() if name != "water_depth_m"]
-        return [*self.names.values(), *self.when, *axes]
+        named = [self.names[name] for name in _IDENTIFYING if name in self.names]
+        return [*named, *self.when, *axes] or list(self.names.values())
 
     def columns(self) -> set[int]:
         return {
-            *self.keys(),
+            *self.names.values(),
+            *self.when,
             *(column for column, _ in self.places.values()),
             *(f.column for f in self.flags),
         }
@@ -113,14 +119,14 @@ class _Described:
         described: list[dict[str, Any]] = [{} for _ in rows]
         for name, column in self.names.items():
             for stated, cell in zip(described, table.texts(column), strict=True):
-                if cell.lower() not in numerals.MISSING:
+                if cell.lower() not in numerals.MISSING and not (name == "line" and cell.isdigit()):
                     stated[name] = text.from_inert(cell)
         for name, (column, unit) in self.places.items():
             faults = {}
             for row, cell in enumerate(table.texts(column)):
                 try:
                     if cell.lower() not in numerals.MISSING:
-                        described[row][name] = _place(name, cell, unit)
+                        described[row][name] = self._place(name, cell, unit)
                 except DataError as error:
                     faults[row] = error
             if faults:
@@ -155,15 +161,15 @@ class _Described:
             dates.check_year(dates.year_of(time))
             yield row, as_datetime(time), bool(re.search(r"\d[:h]\d\d|\d{10}|T\d|^\d{5}[.,]", cells[row]))
 
-
-def _place(name: str, cell: str, unit: str) -> float | None:
-    if name == "water_depth_m":
-        return possible.water_depth_m(abs(units.to_metres(numerals.parse_number(cell), unit)))
-    if not (degrees := _DEGREES.fullmatch(unit.lower())):
-        raise DataError(f"{name} in {unit[:40]!r}: expected degrees")
-    value = angles.parse(cell, "latitude" if name == "latitude" else "longitude")
-    is_opposite = (degrees["side"] or "n")[0] in "sw" and not re.search("[NSEW]", cell, re.I)
-    return -value if is_opposite else value
+    def _place(self, name: str, cell: str, unit: str) -> float | None:
+        if name == "water_depth_m":
+            mark = self.table.decimal_mark if re.search(r"[.,][0-9]{3}$", cell) else None
+            return possible.water_depth_m(abs(units.to_metres(numerals.parse_number(cell, mark), unit)))
+        if not (degrees := _DEGREES.fullmatch(unit.lower())):
+            raise DataError(f"{name} in {unit[:40]!r}: expected degrees")
+        value = angles.parse(cell, "latitude" if name == "latitude" else "longitude")
+        is_opposite = (degrees["side"] or "n")[0] in "sw" and not re.search("[NSEW]", cell, re.I)
+        return -value if is_opposite else value
 
 
 def _groups(own: _Described) -> list[tuple[int, NDArray[np.intp]]]:
@@ -184,20 +190,16 @@ def _joined(
     samples: Samples, groups: list[NDArray[np.intp]], described: list[dict[str, Any]]
 ) -> list[tuple[NDArray[np.intp], dict[str, Any]]]:
     """A logger may stamp each sample with its own time and position. The depth then just goes on."""
+    if len(groups) == 1:
+        return [(groups[0], described[0])]
     depth = np.abs(samples.arrays["depth_m"])
     steps = np.diff(depth[np.concatenate(groups)])
     way = 1 if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -1
     drops: list[tuple[list[NDArray[np.intp]], dict[str, Any]]] = []
     above: dict[str, Any] = {}
     for rows, stated in zip(groups, described, strict=True):
-        goes_on = False
-        if drops and all(stated.get(name) == above.get(name) for name in _SPELLINGS):
-            step = way * (depth[rows[0]] - depth[drops[-1][0][-1][-1]])
-            if "time" in stated and "time" in above:
-                goes_on = step >= 0 and abs((stated["time"] - above["time"]).total_seconds()) <= _SAME_FALL_S
-            else:
-                goes_on = step > 0
-        if goes_on:
+        last = drops[-1][0][-1][-1] if drops else None
+        if last is not None and _goes_on(above, stated, way * (depth[rows[0]] - depth[last]), len(rows)):
             drops[-1][0].append(rows)
         else:
             drops.append(([rows], stated))
@@ -205,30 +207,45 @@ def _joined(
     return [(np.concatenate(parts), stated) for parts, stated in drops]
 
 
+def _goes_on(above: dict[str, Any], stated: dict[str, Any], deeper_m: float, rows: int) -> bool:
+    """A depth that turns back within seconds is a fault of one drop, and not the start of another."""
+    if any(stated.get(name) != above.get(name) for name in _IDENTIFYING):
+        return False
+    is_near = all(abs(stated.get(axis, 0) - above.get(axis, 0)) < _SAME_PLACE_DEG for axis in _PLACE[:2])
+    if "time" not in stated or "time" not in above:
+        return deeper_m > 0 or (is_near and (deeper_m == 0 or rows == 1))
+    gap_s = abs((stated["time"] - above["time"]).total_seconds())
+    return bool((deeper_m >= 0 and gap_s <= _SAME_FALL_S) or (is_near and 0 < gap_s <= _NO_NEW_DROP_S))
+
+
 class _Title:
     """Lines such as `Latitude: 34.1 S`, and PANGAEA's events: `PS1/236-1 * LATITUDE: -38.7 * ...`."""
 
-    def __init__(self, table: Table, hints: Hints) -> None:
-        self._title, self._hints = table.title, hints
+    def __init__(self, table: Table, hints: Hints, *, is_alone: bool) -> None:
+        self._title, self._hints, self._is_alone = table.title, hints, is_alone
         self._events: dict[str, list[str]] = {}
         for line in table.title:
             if " * LATITUDE" in line:
                 name, *parts = line.removeprefix("Event(s):").strip().split(" * ")
                 self._events[name.partition(" (")[0]] = [name, *parts]
 
-    def of(self, event: str | None, *, is_alone: bool) -> dict[str, Any]:
+    def of(self, event: str | None) -> dict[str, Any]:
         if not self._events:
-            stated = self._describe(self._title)
+            stated = self._of_all
             # One time or place cannot be that of several drops.
             return (
                 stated
-                if is_alone
+                if self._is_alone
                 else {name: stated[name] for name in stated.keys() & {*_TEXTS, *_CODES[1:]}}
             )
         if event is None and len(self._events) == 1:
             (event,) = self._events
         parts = self._events.get(event or "", [""])[1:]
         return self._describe([re.sub(r"(?i) START(?=:)| \((URI|https?):.*| m$", "", part) for part in parts])
+
+    @functools.cached_property
+    def _of_all(self) -> dict[str, Any]:
+        return self._describe(self._title)
 
     def _describe(self, lines: list[str]) -> dict[str, Any]:
         labels = {label: value.replace("\t", " ") for label, value in map(delimited.labelled, lines) if value}

@@ -75,6 +75,7 @@ def stated_units(table: Table) -> dict[str, str]:
     return stated
 
 
+@lru_cache(maxsize=64)
 def _is_unit(name: str, unit: str) -> bool:
     try:
         (units.to_metres if name == "depth_m" else units.to_celsius)(np.empty(0), unit)
@@ -113,6 +114,8 @@ def flag_columns(table: Table) -> list[FlagColumn]:
         for column, heading in enumerate(table.names)
         if classify(heading)[0] == "flags" and (match := _FLAGS.fullmatch(heading.lower().strip()))
     }
+    if not matches:
+        return []
     owners = {column: (m["after"] or m["behind"] or m["before"] or "") for column, m in matches.items()}
     unnamed = [column for column, owner in owners.items() if not owner]
     has_own = any(_subject(owner) == "temperature_c" for owner in owners.values())

@@ -130,7 +130,7 @@ def _make_options(given: dict[str, Any], problems: Problems) -> "Options":
             raise OptionError(f"--column {pair}: expected HEADING=NAME or HEADING=NAME:UNIT")
     sensors = {key: value for key in WeatherSettings.model_fields if (value := given.get(key)) is not None}
     return Options(
-        name=given["name"],
+        name=given["name"] and given["name"].encode(errors="surrogateescape").decode(errors="replace"),
         place=None if given["latitude"] is None else StationPosition(given["latitude"], given["longitude"]),
         stations=_read_stations(given["stations"], problems) if given["stations"] else {},
         tables=TableOptions(
