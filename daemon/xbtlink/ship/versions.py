@@ -5,7 +5,7 @@ from itertools import chain
 
 from xbtcodecs.profile import Profile
 from xbtlink.archive import duplicates
-from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
+from xbtlink.archive.catalogue import Catalogue
 from xbtlink.ship import doubts
 from xbtlink.ship.track import Position, apart_km
 
@@ -33,7 +33,7 @@ def find_earlier(key: str, profile: Profile, catalogue: Catalogue) -> tuple[str,
         saved_again = _same_file(profile, other) and profile.drop_number in (None, other.drop_number)
         # A few points could be any drop's, so they count only beside a time.
         comparable = same_clock or (saved_again and not (profile.thinned or other.thinned))
-        if comparable and _is_found_at(profile, entry, catalogue):
+        if comparable and duplicates.same_trace(profile, other):
             return entry.key, other
     return None
 
@@ -70,11 +70,6 @@ def tells_more(new: Profile, sent: Profile, *, from_file: bool) -> bool:
         return True
     deeper = duplicates.MUCH_DEEPER if from_file else 1  # formats end a trace at different depths
     return new.gts != sent.gts or _depth_m(new) > _depth_m(sent) * deeper
-
-
-def _is_found_at(profile: Profile, entry: CatalogueEntry, catalogue: Catalogue) -> bool:
-    found = duplicates.find(profile.replace(time=entry.time), catalogue)
-    return found is not None and found[0] == entry.key
 
 
 def _depth_m(profile: Profile) -> float:
