@@ -5,7 +5,6 @@ It lives in memory, so that it works with a full disk. The supervisor copies it 
 """
 
 import itertools
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -17,7 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from xbtcodecs.times import format_time
 from xbtlink.runtime.alarms import AlarmCode, AnyCode
 from xbtlink.runtime.clock import Clock, SystemClock
-from xbtlink.runtime.disk import is_held
+from xbtlink.runtime.disk import is_locked
 
 log = structlog.get_logger()
 
@@ -94,16 +93,19 @@ class Health:
 
 
 def read_snapshot(state_dir: Path) -> Snapshot | None:
-    """What the daemon last wrote, if anything, and the one alarm that it cannot write."""
+    """What the daemon last wrote, if anything, and the one alarm that it cannot write.
+
+    A daemon that can write nothing says so by a lock on the directory, which needs no write.
+    """
     try:
         snapshot = SNAPSHOT.validate_json((state_dir / HEALTH_FILE).read_bytes())
     except (FileNotFoundError, ValidationError):
         snapshot = None
-    if not is_held(state_dir) or not os.statvfs(state_dir).f_flag & os.ST_RDONLY:
+    if not is_locked(state_dir):
         return snapshot
     alarm = Alarm(
-        f"The disk of {state_dir} is read-only, so nothing new is being stored.",
-        "Do not turn the computer off. Have the disk mended or mounted again; work resumes by itself.",
+        f"The daemon cannot write in {state_dir}, so nothing new is stored, not even its alarms.",
+        "Do not turn the computer off. Free some space, or have the disk mended. Work resumes by itself.",
         format_time(SystemClock().now().replace(microsecond=0)),
     )
     return Snapshot({}, (snapshot.alarms if snapshot else {}) | {AlarmCode.DISK.value: alarm})

@@ -5,9 +5,10 @@ import os
 import shutil
 import socket
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from xbtlink.runtime.alarms import AlarmCode
+from xbtlink.runtime.disk import locked
 from xbtlink.runtime.health import HEALTH_FILE, SNAPSHOT
 from xbtlink.runtime.station import Station
 
@@ -16,14 +17,22 @@ HEALTH_ROOM_BYTES = 8192
 
 
 async def keep_house(station: Station, stages_alive: Callable[[], bool]) -> None:
-    saved = None
-    while True:
-        await asyncio.to_thread(check_disk, station)
-        if (snapshot := station.health.snapshot()) != saved and await asyncio.to_thread(save_health, station):
-            saved = snapshot
-        if stages_alive() and not station.health.stuck_parts():
-            notify_systemd("WATCHDOG=1")
-        await station.clock.sleep(INTERVAL_S)
+    saved, signalled = None, False
+    with ExitStack() as sign:
+        while True:
+            await asyncio.to_thread(check_disk, station)
+            if (snapshot := station.health.snapshot()) != saved:
+                if await asyncio.to_thread(save_health, station):
+                    saved, signalled = snapshot, False
+                    sign.close()
+                elif not signalled:
+                    saved = None
+                    with suppress(OSError):  # it is tried again in the next round
+                        await asyncio.to_thread(sign.enter_context, locked(station.state_dir))
+                        signalled = True
+            if stages_alive() and not station.health.stuck_parts():
+                notify_systemd("WATCHDOG=1")
+            await station.clock.sleep(INTERVAL_S)
 
 
 def check_disk(station: Station) -> None:
@@ -48,10 +57,12 @@ def save_health(station: Station) -> bool:
         path.with_suffix(".new").write_bytes(data)
         path.with_suffix(".new").replace(path)
     except OSError:
-        with suppress(OSError), path.open("r+b") as file:
-            file.write(data)
-            file.truncate()
-        return False
+        try:
+            with path.open("r+b") as file:
+                file.write(data)
+                file.truncate()
+        except OSError:
+            return False
     return True
 
 

@@ -11,6 +11,7 @@ from tests.support.profiles import DROP_TIME, make_profile
 from xbtcodecs.files import netcdf
 from xbtcodecs.packets.iridium import parse_parcel
 from xbtlink.fakes.recorder import devil_lines
+from xbtlink.runtime.health import read_snapshot
 from xbtlink.ship.doctor import check_stores
 from xbtlink.ship.store.outbox import State
 
@@ -175,8 +176,11 @@ async def test_a_ship_that_starts_on_a_disk_that_takes_no_write_records_in_memor
             await rig.deck.recorder.play(make_profile())
             await rig.until(lambda: "journal" in rig.alarms)
             await rig.wait(20, step_s=1)
+            assert "cannot write" in read_snapshot(rig.ship.station.state_dir).alarms["disk"].message
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     await rig.sent(step_s=2)
     assert [len(profile) for profile in rig.archived()] == [1250]
     await rig.until(lambda: not rig.alarms, 4)
+    await rig.wait(4)
+    assert read_snapshot(rig.ship.station.state_dir).alarms == {}
