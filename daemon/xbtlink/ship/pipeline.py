@@ -16,14 +16,14 @@ from xbtcodecs.messages.packing import unpack
 from xbtcodecs.profile import Profile
 from xbtlink.archive.archive import Archive
 from xbtlink.runtime.alarms import AlarmCode
-from xbtlink.runtime.database import Database, is_damage
+from xbtlink.runtime.database import Database
 from xbtlink.runtime.station import Station
 from xbtlink.runtime.wakeup import Wakeup
 from xbtlink.ship import doubts, versions
 from xbtlink.ship.navigation import Navigation
 from xbtlink.ship.process import ProcessedDrop, archive_drop, make_message
 from xbtlink.ship.settings import ShipSettings
-from xbtlink.ship.store.database import is_storage_fault, unless_storage_fails
+from xbtlink.ship.store.database import is_storage_fault, shows_damage, unless_storage_fails
 from xbtlink.ship.store.jobs import FileDrop, Job, Release, to_fields
 from xbtlink.ship.store.journal import Journal
 from xbtlink.ship.store.outbox import KEPT_BY_HAND, WITHDRAWS_A_TIME, Outbox, OutboxEntry, State
@@ -72,7 +72,7 @@ class Pipeline:
             except Exception as error:
                 if not is_storage_fault(error):
                     raise
-                self._suspect |= is_damage(error)
+                self._suspect |= shows_damage(error)
                 self._station.health.raise_alarm(
                     AlarmCode.JOURNAL,
                     f"Cannot write to the disk, so new drops are in memory only: {error}",
@@ -96,7 +96,7 @@ class Pipeline:
             except Exception as error:
                 if not is_storage_fault(error):
                     raise
-                self._suspect |= is_damage(error)
+                self._suspect |= shows_damage(error)
                 self._station.health.raise_alarm(
                     AlarmCode.ARCHIVE,
                     f"Cannot archive drops: {error}",

@@ -26,6 +26,7 @@ from xbtlink.archive.catalogue import CATALOGUE_FILE, Catalogue, Item
 from xbtlink.archive.recovery import find_strays, read_back, short_id
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.database import Database, find_damage, is_damage
+from xbtlink.runtime.errors import StoreError
 from xbtlink.runtime.station import Station
 from xbtlink.runtime.wording import counted
 from xbtlink.ship import salvage
@@ -82,14 +83,16 @@ class Recovery:
         self._alarms = alarms
         if thorough or not self._compared or now_s - self._looked_s >= LOOK_EVERY_S:
             try:
-                await self._station.work(self._mend, thorough)
+                await self._station.work(self._mend, thorough, suspect)
             finally:
                 self._report(await asyncio.to_thread(self._keep_note))
             self._looked_s, self._read_all_s = now_s, now_s if thorough else self._read_all_s
 
-    def _mend(self, thorough: bool) -> None:
+    def _mend(self, thorough: bool, suspect: bool) -> None:
         self._mend_state(thorough=thorough)
         self._mend_catalogue(thorough=thorough)
+        if suspect and (cause := _damaged_profile(self._archive.catalogue)):
+            self._set_aside(self._archive.catalogue.database, cause)
         if not self._compared:
             self._refill_catalogue()
             self._refill_outbox()
@@ -214,6 +217,15 @@ def _damage(database: Database, thorough: bool) -> str | None:
             raise
         return str(error)
     return database.find_damage(thorough=thorough)
+
+
+def _damaged_profile(catalogue: Catalogue) -> str | None:
+    for entry in catalogue.entries():
+        try:
+            catalogue.load(entry.id)
+        except StoreError:
+            return f"profile {entry.id} cannot be read"
+    return None
 
 
 def examine(state_dir: Path, archive_dir: Path) -> Iterator[str]:

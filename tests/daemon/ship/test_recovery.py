@@ -124,6 +124,17 @@ async def test_damage_is_found_while_the_daemon_runs(rig, name):
     assert len(rig.archived()) == 3
 
 
+async def test_a_profile_that_is_damaged_inside_the_catalogue_does_not_harm_the_next(rig):
+    await one_sent_and_one_waiting(rig)
+    await rig.start()
+    rig.ship.archive.catalogue.database.change("UPDATE content SET jsonl = zeroblob(999)", ())
+    await rig.deck.recorder.play(numbered(3))
+    await rig.sent(3)
+    assert [profile.gts for profile in rig.ashore()] == [True] * 3
+    assert len(rig.archived()) == 3
+    assert "cannot be read" in rig.alarms["database"].message
+
+
 async def test_a_folder_is_not_sent_again_after_ship_db_is_lost(rig, tmp_path, cli):
     (folder := tmp_path / "xbt").mkdir()
     recorder = {"port": None, "folder": folder, "settle_s": 2}

@@ -1,11 +1,13 @@
 """The ship's one database. The journal and the outbox share it, so one commit moves a drop between them."""
 
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from xbtlink.runtime.database import Database, is_damage
+from xbtlink.runtime.errors import StoreError
 
 STATE_FILE = "ship.db"
 
@@ -74,9 +76,14 @@ def open_state(
     return Database(state_dir / STATE_FILE, MIGRATIONS, create=create, read_only=read_only, patient=patient)
 
 
+def shows_damage(error: BaseException) -> bool:
+    """To a database's pages, or to a profile within them, which SQLite cannot see."""
+    return is_damage(error) or (isinstance(error, StoreError) and isinstance(error.__cause__, zlib.error))
+
+
 def is_storage_fault(error: BaseException) -> bool:
     """Whether the work may succeed once the disk has room or a damaged database has been rebuilt."""
-    return isinstance(error, OSError | sqlite3.OperationalError) or is_damage(error)
+    return isinstance(error, OSError | sqlite3.OperationalError) or shows_damage(error)
 
 
 @contextmanager
