@@ -64,12 +64,15 @@ def _header(line: str) -> _Header | None:
 def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
     start = _START.search("\n" + record)
     above = record.count("\n", 0, start.start()) if start else 0
-    if '"' in record:  # TSK writes no thousands separators, so a quoted comma is a decimal one
-        record = re.sub(r'"( *-?[0-9]+),([0-9]+)"', r"\1.\2", record)
     line, *lines = record.split("\n")[above:]
     if (header := _header(line)) is None:
         raise DataError(f"line {first_line + above}: expected TSK's header, with a probe, a count and codes")
     separator = max(",;\t", key=line.count)
+    # TSK writes no thousands separators, so a comma inside a cell is a spreadsheet's decimal mark.
+    if separator != ",":
+        lines = [each.replace(",", ".") for each in lines]
+    elif '"' in record:
+        lines = [re.sub(r'"( *-?[0-9]+),([0-9]+)"', r"\1.\2", each) for each in lines]
     first = next((each.rstrip() for each in lines if re.search(r"\d", each)), "")
     if first.endswith(separator) and lines[-1].strip() and not lines[-1].rstrip().endswith(separator):
         lines.pop()  # cut inside a number

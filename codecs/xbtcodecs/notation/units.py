@@ -19,10 +19,10 @@ KNOT_M_S = 1852 / 3600
 INCH_OF_MERCURY_HPA = 33.8639
 
 _Values = TypeVar("_Values", float, Floats)
-_NINES = (99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999)
+_NINES = (99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999)
 # No sea is this cold on any scale, so even one nine is a code.
-_NO_TEMPERATURE = [*_NINES, *(-nines for nines in (9, 9.9, 9.99, 9.999, 9.9999, 99, *_NINES))]
-_HUGE = 9999
+_NO_TEMPERATURE = [*_NINES, *(-nines for nines in (9, 9.9, 9.99, 9.999, 9.9999, 99, 32767, 32768, *_NINES))]
+_HUGE = 99_999
 
 
 class Conversion(NamedTuple):

@@ -27,3 +27,8 @@ def test_a_file_cut_inside_a_number_is_partial():
     assert profile.temperature_c.tolist() == [21.429, 21.235]
     assert profile.partial
     assert notes == ["the header promises 3 samples, and 2 came"]
+
+
+def test_a_spreadsheets_decimal_commas_in_one_column():
+    profile = read_one(TSK_CTD.replace(",", ";").replace("33.000", "33,000"))
+    assert profile.columns["tsk:Salinity (ppt)"].tolist() == [33, 33]
