@@ -1,5 +1,6 @@
 """Quality control on real drops: what it catches, what it leaves alone, and how long it takes."""
 
+import json
 import statistics
 import tempfile
 from collections import Counter
@@ -15,10 +16,12 @@ from xbtcodecs.files.formats import read_any
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.messages.packing import pack, unpack
 from xbtcodecs.profile import Flag, Profile, Verdict
-from xbtlink.qc import QcSettings, assess
+from xbtlink.qc import QcSettings, assess, why_drop_another
 from xbtlink.qc.settings import Code
+from xbtlink.qc.voyage import find_neighbours
 
 RAILS_C = (35.5, -2.52)
+DEFAULTS = QcSettings()
 GTSPP_ONLY = QcSettings(
     skip=set(Code) - {Code.RANGE, Code.ENVELOPE, Code.GRADIENT, Code.SPIKE, Code.SURFACE},
     limits={
@@ -34,7 +37,9 @@ def read(path):
 
 
 def faults(profile):
-    return [finding for finding in profile.quality.findings if finding.code != Code.SURFACE]
+    return [
+        finding for finding in profile.quality.findings if finding.code not in (Code.SURFACE, Code.ENDS_EARLY)
+    ]
 
 
 def flags_between(profile, top_m, bottom_m=np.inf):
@@ -43,6 +48,19 @@ def flags_between(profile, top_m, bottom_m=np.inf):
 
 def clean(profile, top_m=3.6, bottom_m=np.inf):
     return bool((flags_between(profile, top_m, bottom_m) == Flag.GOOD).all())
+
+
+def as_message(profile):
+    return unpack(pack(assess(profile), "C3", max_bytes=335).data, profile.time + timedelta(hours=1))
+
+
+def with_neighbours(profiles, settings=DEFAULTS):
+    """As `xbtlink qc` judges them."""
+    sides = find_neighbours([assess(profile, settings) for profile in profiles])
+    return [
+        assess(p, settings, before=before, after=after)
+        for p, (before, after) in zip(profiles, sides, strict=True)
+    ]
 
 
 def first_of_break(temperature_c):
@@ -85,14 +103,14 @@ def breaks(report, whole):
 
 
 def good_water(report, top):
-    checked = [assess(profile) for profile in top]
+    checked = with_neighbours(top)
     share = statistics.mean(map(clean, checked))
     report.row(
         f"Top 800 m: drops with nothing flagged below 3.6 m, of {len(top)}",
         f"{sum(map(clean, checked))} ({share:.1%})",
         baseline=f"{statistics.mean(clean(assess(profile, GTSPP_ONLY)) for profile in top):.1%}",
-        target="≥ 75%",
-        met=share >= 0.75,
+        target="≥ 90%",
+        met=share >= 0.9,
     )
     kinds = Counter(faults(profile)[0].code for profile in checked if faults(profile))
     report.row("The others, by first finding", ", ".join(f"{n} {code}" for code, n in kinds.most_common()))
@@ -102,6 +120,83 @@ def good_water(report, top):
     report.row("Simulated " + ", ".join(named), f"{count} pass", target="3", met=count == 3)
     report.row(f"Simulated seas with nothing flagged, of {len(SEAS)}", str(len(passing)))
     return [profile for profile, result in zip(top, checked, strict=True) if clean(result)]
+
+
+def gtspp_labels(report, data):
+    path = data / "profiles" / "gtspp_flagged.jsonl"
+    drops, labels = read(path), [json.loads(line)["expert_flags"] for line in path.read_text().splitlines()]
+    ours, theirs = with_neighbours(drops), with_neighbours(drops, GTSPP_ONLY)
+
+    def marked(flags):
+        return [np.isin(label, flags) & (drop.depth_m > 4) for drop, label in zip(drops, labels, strict=True)]
+
+    def rejected(checked, masks):
+        return ~np.concatenate([drop.usable()[mask] for drop, mask in zip(checked, masks, strict=True)])
+
+    for word, flags, target, least, most in (
+        ("bad", (3, 4), "≥ 70%", 0.7, 1),
+        ("good", (1, 2), "≤ 4%", 0, 0.04),
+    ):
+        found = rejected(ours, marked(flags))
+        report.row(
+            f"GTSPP's labels: rejected, of {found.size:,} {word} samples below 4 m in {len(drops)} drops",
+            f"{found.sum():,} ({found.mean():.1%})",
+            baseline=f"{rejected(theirs, marked(flags)).mean():.1%}",
+            target=target,
+            met=least <= found.mean() <= most,
+        )
+
+    def too_deep(checked):
+        pairs = zip(checked, marked((3, 4)), strict=True)
+        return [(drop.quality.good_to_m or 0) > drop.depth_m[bad][0] + 50 for drop, bad in pairs if bad.any()]
+
+    report.row(
+        f"Called good over 50 m too deep, of {len(too_deep(ours))} bad drops",
+        str(sum(too_deep(ours))),
+        baseline=str(sum(too_deep(theirs))),
+        target="≤ 1",
+        met=sum(too_deep(ours)) <= 1,
+    )
+
+
+def voyages(report, whole):
+    """Nothing labels these, so the lines of the file are given, to be plotted."""
+    checked = with_neighbours(whole)
+    for code in Code.POSITION, Code.SPEED, Code.BULGE, Code.NEIGHBOURS:
+        lines = [n for n, drop in enumerate(checked, start=1) if code in {f.code for f in faults(drop)}]
+        report.row(
+            f"Real voyages: lines with a finding of {code}, of {len(whole)}", ", ".join(map(str, lines))
+        )
+    pairs = zip(whole, find_neighbours(checked), strict=True)
+    advised = sum(bool(why_drop_another(assess(drop, before=before))) for drop, (before, _) in pairs)
+    report.row("Real voyages: another probe is advised aboard", str(advised))
+
+
+def slow_leaks(report, whole):
+    """One drop at a time gains 1 °C in each 100 m, below a random depth from 100 to 600 m."""
+    alone, chance = [assess(profile) for profile in whole], np.random.default_rng(0)
+    late_m = {"with its neighbours": [], "alone": []}
+    for drop, (before, after) in zip(alone, find_neighbours(alone), strict=True):
+        if (drop.quality.good_to_m or 0) < 700:
+            continue
+        sound = drop.select(drop.depth_m <= drop.quality.good_to_m).replace(flags=None, quality=None)
+        top_m = chance.uniform(100, 600)
+        leaking = sound.replace(
+            temperature_c=(sound.temperature_c + (sound.depth_m - top_m).clip(0) / 100).round(2)
+        )
+        for found_m, checked in zip(
+            late_m.values(), (assess(leaking, before=before, after=after), assess(leaking)), strict=True
+        ):
+            found_m.append(np.inf if checked.usable()[-1] else (checked.quality.good_to_m or 0) - top_m)
+    for name, found_m in late_m.items():
+        found_m = np.array(found_m)
+        shares = [np.mean(found) for found in (found_m < np.inf, found_m <= 50, found_m < -100)]
+        report.row(
+            f"Slow leak in {len(found_m)} drops, {name}: rejected; within 50 m; over 100 m early",
+            ", ".join(f"{share:.0%}" for share in shares),
+            target="" if name == "alone" else "≥ 60%",
+            met=None if name == "alone" else shares[1] >= 0.6,
+        )
 
 
 def labelled(report, data):
@@ -146,7 +241,6 @@ def injected(report, good):
         "noise of 0.2 °C": lambda t, n: t + chance.normal(0, 0.2, len(n)),
         "bottom with a jolt of 0.3 °C": lambda t, n: t[0] + 0.0002 * n + 0.3 * (n == 0),
         "bottom with no jolt": lambda t, n: t[0] + 0.0002 * n,
-        "leak growing by 1 °C in 100 m": lambda t, n: t + 0.0064 * n,
     }
     for name, shape in shapes.items():
         found = 0
@@ -158,12 +252,9 @@ def injected(report, good):
 
 
 def thinned(report, good):
-    sent = [
-        unpack(pack(assess(profile), "C3", max_bytes=335).data, profile.time + timedelta(hours=1))
-        for profile in good
-    ]
-    count = sum(bool(faults(assess(profile))) for profile in sent)
-    report.row(f"Clean drops that gain a finding ashore, as C3, of {len(sent)}", str(count))
+    sent = [as_message(profile) for profile in good]
+    count = sum(not clean(assess(profile)) for profile in sent)
+    report.row(f"Clean drops that gain a flag ashore, as C3, of {len(sent)}", str(count))
     return sent
 
 
@@ -197,6 +288,17 @@ def speed(report, whole, sent):
             target=f"≤ {target_ms} ms" if target_ms else "",
             met=max(times_ms) <= target_ms if target_ms else None,
         )
+    sides = find_neighbours([assess(profile) for profile in whole])
+    times_ms = [
+        1e3 * median_seconds(partial(assess, profile, before=before, after=after), 5)
+        for profile, (before, after) in zip(whole, sides, strict=True)
+    ]
+    report.row(
+        "Time for a whole drop with its neighbours: median, slowest",
+        f"{statistics.median(times_ms):.2f} ms, {max(times_ms):.2f} ms",
+        target="≤ 5 ms",
+        met=max(times_ms) <= 5,
+    )
     empty = [Profile(depth_m=np.arange(len(t)) + 5, temperature_c=t) for t in ([], [12], [np.nan] * 900)]
     count = sum(assess(profile).quality.verdict is Verdict.DROP_AGAIN for profile in empty)
     report.row(
@@ -210,6 +312,9 @@ def main():
     whole = read(data / "profiles" / "whole.jsonl")
     breaks(report, whole)
     good = good_water(report, read(data / "profiles" / "top800m.jsonl"))
+    gtspp_labels(report, data)
+    voyages(report, whole)
+    slow_leaks(report, whole)
     labelled(report, data)
     injected(report, good)
     sent = thinned(report, good)

@@ -15,6 +15,7 @@ from xbtcodecs import probes
 from xbtcodecs.arrays import Floats
 from xbtcodecs.earth import wrapped
 from xbtcodecs.profile import Profile
+from xbtlink.qc.land import is_inland
 
 ProbeFault = Literal["wire_break", "hit_bottom", "insulation", "noise"]
 
@@ -32,7 +33,7 @@ def water_c(depth_m: Floats, latitude: float, time: datetime, chance: np.random.
     deep_c = min(2.5, surface_c - 0.5) if surface_c > 1.5 else surface_c + 1
     below_m = np.maximum(depth_m - (60 - 35 * summer) * chance.uniform(0.7, 1.3), 0)
     shape = 0.3 * np.exp(-below_m / chance.uniform(25, 60)) + 0.7 * np.exp(
-        -below_m / chance.uniform(350, 550)
+        -below_m / chance.uniform(435, 465)
     )
     smooth = deep_c + (surface_c - deep_c) * shape
     # Internal waves lift and sink the layers, so fine structure is strongest where the gradient is.
@@ -107,5 +108,11 @@ def voyage(
         step_deg = speed_kn * interval_h / 60
         if abs(latitude + north * step_deg) > 65:  # turn back at the ice
             north = -north
-        longitude += east * step_deg / math.cos(math.radians(latitude))
+        step_east_deg = step_deg / math.cos(math.radians(latitude))
+        ahead = profile.replace(
+            latitude=latitude + north * step_deg, longitude=wrapped(longitude + east * step_east_deg)
+        )
+        if is_inland(ahead, 0) and not is_inland(profile, 0):  # and at a coast
+            north, east = -north, -east
+        longitude += east * step_east_deg
         latitude += north * step_deg

@@ -16,17 +16,20 @@ from xbtcodecs.profile import Finding, Flag, Profile
 from xbtlink.qc import (
     atlas,
     bottom,
-    comparison,
+    bulge,
+    climatology,
     flat,
     gtspp,
     header,
     insulation,
     interference,
+    latitude,
+    neighbours,
     track,
     verdict,
     wire,
 )
-from xbtlink.qc.drop import Check, Context, Drop, runs
+from xbtlink.qc.drop import Check, Context, Drop, runs, samples_of, unrejected
 from xbtlink.qc.settings import NEIGHBOURS, Code, Limits, QcSettings
 
 CHECKS: tuple[tuple[Code, Check], ...] = (
@@ -47,15 +50,24 @@ CHECKS: tuple[tuple[Code, Check], ...] = (
     (Code.RANGE, gtspp.global_range),
     (Code.ENVELOPE, gtspp.envelope),
     (Code.GRADIENT, gtspp.gradient),
-    (Code.CLIMATOLOGY, comparison.climatology),
-    (Code.PREVIOUS, comparison.previous_drop),
+    (Code.LATITUDE, latitude.latitude),
+    (Code.CLIMATOLOGY, climatology.climatology),
 )
+# These look at the neighbours' water. They come last, so that the findings above are the drop's own.
+COMPARISONS: tuple[tuple[Code, Check], ...] = (
+    (Code.BULGE, bulge.warm_bulge),
+    (Code.NEIGHBOURS, neighbours.neighbours),
+    (Code.PREVIOUS, neighbours.previous_drop),
+)
+# A slow warming shows only some way below its start, so the comparisons see through these to find that.
+_SLOW_WARMINGS = (Code.WIRE_STRETCH, Code.LATITUDE, Code.BULGE, Code.NEIGHBOURS)
 # A probe on the bottom goes on to leak and break, which hides its flat tail until they have been cut away.
 _LOOK_AGAIN = {Code.LEAKAGE: (flat.test_probe, bottom.hit_bottom), Code.NOISE: (bottom.hit_bottom,)}
 
 DEFAULTS = QcSettings()
 _WHOLE_TRACE_STEP_M = 1.5
 _SAME_FAULT_M = 5
+_SAME_WARMING_M = 40  # two checks that put its start this close have found one fault
 _ABSURD = 1e6
 _GOOD, _PROBABLY_BAD, _MISSING = int(Flag.GOOD), int(Flag.PROBABLY_BAD), int(Flag.MISSING)
 
@@ -83,24 +95,24 @@ def assess(
     column = _atlas_column(profile, settings, findings)
     present = np.isfinite(profile.temperature_c)
     flags = np.where(present, np.uint8(_GOOD), np.uint8(_MISSING))
-    depth_m, temperature_c = profile.depth_m[present], profile.temperature_c[present]
-    if depth_m.size:
-        context = Context(profile, thinned, before[:NEIGHBOURS], after[:NEIGHBOURS], now, column)
-        drop = Drop(depth_m, temperature_c, context)
-        if max(drop.warmest_c, -drop.coldest_c) > _ABSURD:
-            drop = Drop(depth_m, temperature_c.clip(-_ABSURD, _ABSURD), drop.context)
-        findings += _run(drop, limits, settings.skip, flags)
-    if profile.quality is not None:
-        own = {(finding.code, finding.top_m) for finding in findings}
-        findings += [
-            f for f in profile.quality.findings if (f.code, f.top_m) not in own and f.code != Code.ENDS_EARLY
-        ]
+    sides = ([_assessed(other, settings) for other in side[:NEIGHBOURS]] for side in (before, after))
+    context = Context(profile, thinned, next(sides), next(sides), now, column)
+    if present.any():
+        findings += _run(_drop(context, present), limits, settings.skip, flags)
+    brought = [f for f in profile.quality.findings if f.code != Code.ENDS_EARLY] if profile.quality else []
     if profile.flags is not None:
         rejected = (profile.flags >= _PROBABLY_BAD) & (profile.flags != _MISSING)
         flags[rejected & ~present] = _GOOD  # a message leaves out what the ship rejected, but says why
         unexplained = rejected & (flags < _PROBABLY_BAD) & (profile.depth_m > limits.surface_m)
+        brought += _rejected_at_source(profile, unexplained, findings + brought)
+    faults = (f for f in findings + brought if f.flag >= Flag.PROBABLY_BAD and f.code not in _SLOW_WARMINGS)
+    if (believed := unrejected(profile, faults)).any():
+        findings += _compare(_drop(context, believed), limits, settings.skip, flags)
+    if profile.flags is not None:
         flags = np.maximum(flags, profile.flags)
-        findings += _rejected_at_source(profile, flags, unexplained, findings)
+    own = {(finding.code, finding.top_m, finding.flag) for finding in findings}
+    findings += [f for f in brought if (f.code, f.top_m, f.flag) not in own]
+    findings = [finding for finding in findings if not _overruled(finding, profile, flags)]
     findings.sort(key=lambda finding: -np.inf if finding.top_m is None else finding.top_m)
     quality = verdict.judge(profile, flags, tuple(findings), limits, settings.skip)
     if profile.quality is not None:
@@ -108,10 +120,24 @@ def assess(
     return profile.replace(flags=flags, quality=quality)
 
 
+def _assessed(other: Profile, settings: QcSettings) -> Profile:
+    """A dense message brings flags and a verdict, but no findings."""
+    if other.flags is None or other.quality is None or not (other.thinned or other.quality.findings):
+        return assess(other, settings)
+    return other
+
+
+def _drop(context: Context, keep: NDArray[np.bool_]) -> Drop:
+    profile = context.profile
+    drop = Drop(profile.depth_m[keep], profile.temperature_c[keep], context)
+    if max(drop.warmest_c, -drop.coldest_c) > _ABSURD:
+        return Drop(drop.depth_m, drop.temperature_c.clip(-_ABSURD, _ABSURD), context)
+    return drop
+
+
 def _run(drop: Drop, limits: Limits, skip: frozenset[Code], flags: NDArray[np.uint8]) -> list[Finding]:
     """Raise `flags` by what the checks find."""
     findings = []
-    every_m = drop.context.profile.depth_m
     pending = [row for row in reversed(CHECKS) if row[0] not in skip] if skip else list(CHECKS[::-1])
     while pending:
         code, check = pending.pop()
@@ -120,9 +146,7 @@ def _run(drop: Drop, limits: Limits, skip: frozenset[Code], flags: NDArray[np.ui
             if finding.top_m is None or finding.bottom_m is None:
                 findings.append(finding)
                 continue
-            span = flags[
-                every_m.searchsorted(finding.top_m) : every_m.searchsorted(finding.bottom_m, "right")
-            ]
+            span = flags[samples_of(finding, drop.context.profile)]
             if span[span.argmin()] < int(finding.flag):
                 np.maximum(span, int(finding.flag), out=span)
                 findings.append(_with_false_bottom(finding, findings) if code is Code.LEAKAGE else finding)
@@ -138,6 +162,28 @@ def _run(drop: Drop, limits: Limits, skip: frozenset[Code], flags: NDArray[np.ui
         if stop - start < len(drop):
             drop = Drop(drop.depth_m[start:stop], drop.temperature_c[start:stop], drop.context)
     return findings
+
+
+def _compare(drop: Drop, limits: Limits, skip: frozenset[Code], flags: NDArray[np.uint8]) -> list[Finding]:
+    """Raise `flags` by what the comparisons find in samples that are not yet rejected."""
+    findings = []
+    for code, check in COMPARISONS:
+        for finding in () if code in skip else check(drop, limits):
+            samples = samples_of(finding, drop.context.profile)
+            span = flags[samples]
+            new_m = drop.context.profile.depth_m[samples][span < _PROBABLY_BAD]
+            if new_m.size and (span[-1] < _PROBABLY_BAD or new_m[-1] - new_m[0] > _SAME_WARMING_M):
+                np.maximum(span, int(finding.flag), out=span)
+                findings.append(finding)
+    return findings
+
+
+def _overruled(finding: Finding, profile: Profile, flags: NDArray[np.uint8]) -> bool:
+    """Whether it says that water may be real, most of which another check rejected."""
+    if finding.flag is not Flag.PROBABLY_GOOD or finding.code not in (Code.WIRE_STRETCH, Code.PREVIOUS):
+        return False
+    span = flags[samples_of(finding, profile)]
+    return np.count_nonzero(span >= _PROBABLY_BAD) > span.size / 2
 
 
 def _with_false_bottom(leak: Finding, findings: list[Finding]) -> Finding:
@@ -166,10 +212,12 @@ def _atlas_column(profile: Profile, settings: QcSettings, findings: list[Finding
 
 
 def _rejected_at_source(
-    profile: Profile, flags: NDArray[np.uint8], rejected: NDArray[np.bool_], findings: list[Finding]
+    profile: Profile, rejected: NDArray[np.bool_], findings: list[Finding]
 ) -> list[Finding]:
     """A finding for each stretch that came rejected and that nothing else accounts for."""
-    found = []
+    found: list[Finding] = []
+    if profile.flags is None:
+        return found
     for first, last in runs(rejected):
         top_m, bottom_m = float(profile.depth_m[first]), float(profile.depth_m[last])
         if not any(
@@ -179,7 +227,7 @@ def _rejected_at_source(
             and bottom_m <= (f.bottom_m or 0) + _SAME_FAULT_M
             for f in findings
         ):
-            flag = Flag(flags[first : last + 1].max())
+            flag = Flag(profile.flags[first : last + 1].max())
             sentence = (
                 f"The readings from {top_m:.0f} to {bottom_m:.0f} m were already rejected at their source."
             )

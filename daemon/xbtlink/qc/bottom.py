@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xbtcodecs.profile import Finding, Flag
-from xbtlink.qc import seas
+from xbtlink.qc import land, seas
 from xbtlink.qc.drop import Drop, resolution_c, runs
 from xbtlink.qc.settings import Code, Limits
 
@@ -29,11 +29,16 @@ _MOST_COLD_CREEP_C = 0.25  # more than this in cold water is an inversion
 _SURE_CREEP_C = 0.08  # more than pressure adds over the shortest tail
 _ROUGH_C = 0.03
 _DEPTH_ERROR = 0.1  # of the fall rate and the sounding together
+_SOUNDING_ERROR_M = 10  # the ship moves on, and its sounder is under the keel
+_SAME_WATER_C = 0.25
 
 
 def hit_bottom(drop: Drop, limits: Limits) -> Iterator[Finding]:
     water_m = drop.context.profile.water_depth_m
     water_m = water_m if water_m is not None and water_m > 0 else None
+    if (blow := _hard_landing(drop, limits, water_m)) is not None:
+        yield drop.finding(Code.HIT_BOTTOM, Flag.BAD, "The probe hit the bottom at {top}.", blow)
+        return
     jolt = None if drop.context.thinned else _jolt(drop, limits)
     first = jolt if jolt is not None else _corner(drop, limits)
     if first is not None and water_m is not None:
@@ -57,6 +62,32 @@ def hit_bottom(drop: Drop, limits: Limits) -> Iterator[Finding]:
             )
             flag = Flag.PROBABLY_BAD
         yield drop.finding(Code.HIT_BOTTOM, flag, sentence, first)
+
+
+def near_bottom(depth_m: float, water_m: float) -> bool:
+    """Whether a probe may have landed here, in water that is said to be this deep."""
+    return abs(depth_m - water_m) <= max(_DEPTH_ERROR * water_m, _SOUNDING_ERROR_M)
+
+
+def _hard_landing(drop: Drop, limits: Limits, water_m: float | None) -> int | None:
+    """A blow that hurts the wire looks like a leak, but is at the bottom, or has no colder water below."""
+    depth_m, temperature_c = drop.depth_m, drop.temperature_c
+    for foot, _ in runs(drop.steps_c >= limits.jump_c):
+        first = foot + 1 if drop.context.thinned else foot
+        if water_m is not None:
+            if near_bottom(depth_m[foot], water_m) and not _falls_on(drop, foot):
+                return min(first, int(depth_m.searchsorted(water_m, "right")))
+        elif depth_m[foot] < limits.upper_ocean_m and depth_m[-1] - depth_m[foot] >= limits.bottom_tail_m:
+            change_c = temperature_c[foot:] - drop.smooth_c[max(foot - 2, 0)]
+            at_rest = np.mean(np.abs(change_c) < _SAME_WATER_C) > 1 / 3 and not _falls_on(drop, foot)
+            if at_rest and not drop.context.thinned and land.is_near_land(drop.context.profile):
+                return first
+    return None
+
+
+def _falls_on(drop: Drop, foot: int) -> bool:
+    colder = drop.smooth_c[foot:] < drop.smooth_c[max(foot - 2, 0)] - _SAME_WATER_C
+    return bool(np.mean(colder) > 0.1)
 
 
 def _jolt(drop: Drop, limits: Limits) -> int | None:
@@ -94,6 +125,8 @@ def _flicks(drop: Drop, limits: Limits) -> Iterator[tuple[int, int, int]]:
         naturally_flat = flat_sea or smooth_c[before] < limits.cold_water_c
         if naturally_flat and size_c < _FLAT_SEA_FACTOR * limits.bottom_impact_c:
             continue
+        if naturally_flat and _is_cold_spike(drop, before, after):
+            continue
         # The blow can shift the reading for good, by a part of its own size.
         floor_c = (
             min(smooth_c[before : last + 2].tolist()) - limits.bottom_flat_c - min(size_c / 2, _MOST_SHIFT_C)
@@ -103,6 +136,14 @@ def _flicks(drop: Drop, limits: Limits) -> Iterator[tuple[int, int, int]]:
         around_c = np.concatenate((turns_c[max(first - 60, 0) : before], turns_c[after + 8 : after + 68]))
         if not around_c.size or size_c >= 4 * np.sort(around_c)[len(around_c) * 9 // 10]:
             yield first, before, after
+
+
+def _is_cold_spike(drop: Drop, before: int, after: int) -> bool:
+    """Interference leaves the reading where it was. A blow shakes it, or warms it."""
+    change_c = drop.temperature_c[before : after + 1] - drop.smooth_c[before]
+    return bool(
+        np.count_nonzero(np.abs(change_c) > -change_c.min() / 4) <= 2 and change_c.max() < -change_c.min() / 4
+    )
 
 
 def _corner(drop: Drop, limits: Limits) -> int | None:

@@ -1,6 +1,6 @@
 """What every check is given, and the arithmetic that several of them share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeAlias
@@ -10,8 +10,14 @@ from numpy.typing import NDArray
 
 from xbtcodecs.arrays import Floats
 from xbtcodecs.profile import Finding, Flag, Profile
+from xbtlink.qc import seas
 from xbtlink.qc.atlas import Column
 from xbtlink.qc.settings import Code, Limits
+
+# A thermistor takes about a tenth of a second to follow, so even a knife-edged layer shows at most this share
+# of its change in one sample. A fault in the wire is not held back.
+SHARPEST_SHARE = 0.63
+_SLOPE_M = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +87,36 @@ def runs(mask: NDArray[np.bool_], bridge: int = 0) -> list[tuple[int, int]]:
     return list(zip(firsts, lasts, strict=True))
 
 
+def samples_of(finding: Finding, profile: Profile) -> slice:
+    """Empty for a finding about the whole drop."""
+    if finding.top_m is None or finding.bottom_m is None:
+        return slice(0)
+    return slice(
+        profile.depth_m.searchsorted(finding.top_m), profile.depth_m.searchsorted(finding.bottom_m, "right")
+    )
+
+
+def unrejected(profile: Profile, findings: Iterable[Finding]) -> NDArray[np.bool_]:
+    """The samples that are present, and outside the depths of all these findings."""
+    keep = np.isfinite(profile.temperature_c)
+    for finding in findings:
+        keep[samples_of(finding, profile)] = False
+    return keep
+
+
+def foot_of_warming(depth_m: Floats, smooth_c: Floats, coolest: int, peak: int) -> int:
+    """The first sample of a warming's steep part. A natural inversion may lie far above it."""
+    depth_m, smooth_c = depth_m[coolest : peak + 1], smooth_c[coolest : peak + 1]
+    rises_c = np.interp(depth_m + _SLOPE_M, depth_m, smooth_c) - smooth_c
+    steepest = int(rises_c.argmax())
+    gentle = (rises_c[:steepest] < rises_c[steepest] / 10).nonzero()[0]
+    return coolest + 1 + (int(gentle[-1]) if gentle.size else 0)
+
+
+def warmer_or_colder(error_c: float) -> str:
+    return f"{abs(error_c):.1f} °C {'warmer' if error_c > 0 else 'colder'}"
+
+
 def running_median(values: Floats, width: int) -> Floats:
     half = width // 2
     padded = np.concatenate((values[:1].repeat(half), values, values[-1:].repeat(half)))
@@ -97,6 +133,11 @@ def resolution_c(drop: Drop) -> float:
     """The step of a coarse recording, whose last digit flickers. It is taken as 0.1 °C at most."""
     sizes = np.abs(drop.steps_c)
     return float(np.where(sizes > 1e-6, sizes, 0.1).min(initial=0.1))
+
+
+def interleaved(drop: Drop, limits: Limits, sample: int) -> bool:
+    """Whether thin layers with sharp edges are natural at this sample."""
+    return drop.depth_m[sample] < limits.upper_ocean_m and seas.may_interleave(drop.context.profile)
 
 
 def lively(drop: Drop, limits: Limits) -> NDArray[np.bool_]:

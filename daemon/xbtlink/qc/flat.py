@@ -6,11 +6,13 @@ import numpy as np
 
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc.drop import Drop
+from xbtlink.qc.latitude import too_cold_for_the_surface
 from xbtlink.qc.settings import Code, Limits
 
 _STAND_IN_M = 10
 _SETTLED_M = 20  # plugging a test probe in makes the first readings jump
 _TEST_PROBE_LEAST_M = 100
+_WORST_RECORDER_C = 1
 _LAYER_C = 0.4
 _LEVEL_M = 10
 _FREEZING_C = -1.5
@@ -50,12 +52,23 @@ def test_probe(drop: Drop, limits: Limits) -> Iterator[Finding]:
 
 
 def _is_resistor(drop: Drop, limits: Limits) -> bool:
-    within_c = limits.test_probe_within_c
-    return (
-        drop.coldest_c - within_c <= limits.test_probe_c <= drop.warmest_c + within_c
-        and _unmoving(drop, limits, _TEST_PROBE_LEAST_M)
-        and abs(drop.smooth_c[len(drop) // 2] - limits.test_probe_c) <= within_c
-    )
+    """A polar mixed layer can read the same, but not for so long, nor again after the reading has left it."""
+    first = drop.index(_SETTLED_M)
+    reading_c = float(drop.smooth_c[first])
+    error_c = abs(reading_c - limits.test_probe_c)
+    if error_c > _WORST_RECORDER_C:
+        return False
+    steady = np.abs(drop.smooth_c[first:] - reading_c) <= limits.constant_c
+    if too_cold_for_the_surface(drop.context.profile, reading_c):
+        return bool(steady[: drop.index(2 * _SETTLED_M) - first + 1].all())
+    if error_c > limits.test_probe_within_c:
+        return False
+    if _unmoving(drop, limits, _TEST_PROBE_LEAST_M):
+        return True
+    # A loose contact throws the reading far off, and it comes back exactly.
+    thrown = np.abs(drop.smooth_c[first:] - reading_c) > _WORST_RECORDER_C
+    comes_back = thrown.any() and np.count_nonzero(steady[thrown.argmax() :]) >= len(steady) / 10
+    return bool(comes_back and np.mean(steady | thrown) > 0.95 and not drop.context.thinned)
 
 
 def constant(drop: Drop, limits: Limits) -> Iterator[Finding]:

@@ -15,6 +15,7 @@ _RED_SEA_DEEP_C = 23  # it is 21.5 °C to the floor
 # A layer this thick, and this far outside the envelope, is a bias and no accident.
 _BIAS_M = 25
 _BIAS_C = 1
+_THINNEST_LAYER_M = 2.5
 
 
 def global_range(drop: Drop, limits: Limits) -> Iterator[Finding]:
@@ -67,4 +68,7 @@ def _bend_c(drop: Drop, limits: Limits, limit_c: float) -> Floats | None:
     bend_c = np.abs(drop.steps_c[1:] - drop.steps_c[:-1]) / 2
     if bend_c[bend_c.argmax()] <= limit_c:
         return None
-    return np.where(drop.depth_m[2:] - drop.depth_m[:-2] <= limits.neighbours_m, bend_c, 0)
+    close_m = np.full(len(bend_c), limits.neighbours_m)
+    if seas.may_interleave(drop.context.profile):  # a thin layer is thinned to three points
+        close_m[drop.depth_m[1:-1] < limits.upper_ocean_m] = min(limits.neighbours_m, _THINNEST_LAYER_M)
+    return np.where(drop.depth_m[2:] - drop.depth_m[:-2] <= close_m, bend_c, 0)

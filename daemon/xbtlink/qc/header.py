@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from xbtcodecs.profile import Finding, Flag
+from xbtlink.qc import land
 from xbtlink.qc.drop import Drop
 from xbtlink.qc.settings import Code, Limits
 
@@ -22,5 +23,5 @@ def position(drop: Drop, limits: Limits) -> Iterator[Finding]:
     if profile.latitude == 0 and profile.longitude == 0:
         sentence = "The position is exactly 0° N, 0° E, which a GPS gives when it has no fix. Check the GPS."
         yield Finding(Code.POSITION.value, Flag.BAD, sentence)
-    elif (atlas is not None and atlas.inland) or (profile.latitude or 0) < -79:
+    elif land.is_inland(profile, limits.inland_km) or (atlas is not None and atlas.inland):
         yield Finding(Code.POSITION.value, Flag.PROBABLY_BAD, "The position is on land. Check the GPS.")

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from xbtcodecs.profile import Finding, Flag
-from xbtlink.qc.drop import Drop, lively, running_median, runs
+from xbtlink.qc.drop import SHARPEST_SHARE, Drop, foot_of_warming, interleaved, lively, running_median, runs
 from xbtlink.qc.settings import Code, Limits
 
 _SUDDEN_M = 2
@@ -18,10 +18,10 @@ _LIVELY_FACTOR = 2
 _TREND_M = 50
 _SPIKE_M = 6
 _FASTER = 1.4
-_MOST_NICKS = 2
 _HEALED_M = 25  # a nick has healed once the trace has run true for this long
 _BACK_WITHIN_C = 0.1
 _LEVEL_C = 0.02
+_WARMEST_LAYER_C = 8  # above the water that it slides into
 
 
 def leakage(drop: Drop, limits: Limits) -> Iterator[Finding]:
@@ -33,7 +33,7 @@ def leakage(drop: Drop, limits: Limits) -> Iterator[Finding]:
 
 
 def insulation_penetration(drop: Drop, limits: Limits) -> Iterator[Finding]:
-    """A sudden warming with a slow recovery. A little of the error may remain below."""
+    """A sudden warming with a slow recovery. Some of the error remains below."""
     depth_m = drop.depth_m
     nicks: list[tuple[int, int]] = []
     for first, last in _excursions(drop, limits):
@@ -50,12 +50,14 @@ def insulation_penetration(drop: Drop, limits: Limits) -> Iterator[Finding]:
             "A nick in the wire made the reading too warm {where}. Check that the wire clears the hull."
         )
         yield drop.finding(Code.INSULATION, Flag.BAD, sentence, first, last)
-    if len(nicks) > _MOST_NICKS and nicks[_MOST_NICKS][1] + 1 < len(drop):
-        sentence = "The wire was damaged again and again, so the reading from {top} cannot be trusted."
-        yield drop.finding(Code.INSULATION, Flag.PROBABLY_BAD, sentence, nicks[_MOST_NICKS][1] + 1)
-    if nicks and nicks[0][1] + 1 < len(drop):
+    healed = [last + 1 for _, last in nicks if last + 1 < len(drop)]
+    if healed and depth_m[healed[0]] <= limits.shallow_nick_m:
+        # To reject all below it would cost the whole drop, and the deep water can still be compared.
         sentence = "From {top}, below the nick, the reading may be a little too warm."
-        yield drop.finding(Code.INSULATION, Flag.PROBABLY_GOOD, sentence, nicks[0][1] + 1)
+        yield drop.finding(Code.INSULATION, Flag.PROBABLY_GOOD, sentence, healed.pop(0))
+    if healed:
+        sentence = "A nick seldom heals fully, so the reading from {top} is probably still too warm."
+        yield drop.finding(Code.INSULATION, Flag.PROBABLY_BAD, sentence, healed[0])
 
 
 def wire_stretch(drop: Drop, limits: Limits) -> Iterator[Finding]:
@@ -80,7 +82,8 @@ def wire_stretch(drop: Drop, limits: Limits) -> Iterator[Finding]:
         or deep_c[peak] < limits.cold_water_c
     ):
         return
-    first = start + int((excess_c[:peak] <= _LEVEL_C).nonzero()[0][-1]) + 1
+    coolest = int((excess_c[:peak] <= _LEVEL_C).nonzero()[0][-1])
+    first = start + foot_of_warming(drop.depth_m[start:], deep_c, coolest, peak)
     sentence = f"From {{top}} the water seems to warm by {excess_c[peak]:.1f} °C. "
     if excess_c[peak] > scale * limits.stretch_c:
         sentence += "The wire was probably stretched or leaking."
@@ -112,6 +115,8 @@ def _follow_rises(drop: Drop, limits: Limits, reach: int) -> Sequence[tuple[int,
         crest = foot + reach
         if foot < done or (upper[foot] and _gathers_gradually(drop, foot, crest)):
             continue
+        if interleaved(drop, limits, foot) and _could_be_a_layer(drop, foot, crest):
+            continue
         if reach > 1 and foot > 15 and rises_c[foot] < 4 * np.sort(turns_c[foot - 16 : foot - 1])[7]:
             continue  # one swing among many: noise
         if smooth_c[crest] - drop.at(depth_m[foot] - 5) < rises_c[foot] / 2:
@@ -129,6 +134,14 @@ def _gathers_gradually(drop: Drop, foot: int, crest: int) -> bool:
     rise_c = drop.smooth_c[crest] - drop.smooth_c[foot]
     lead_c = drop.smooth_c[foot] - drop.at(drop.depth_m[foot] - _SUDDEN_M)
     return bool(lead_c > rise_c / 5 or drop.steps_c[foot : crest + 2].max() < 0.4 * rise_c)
+
+
+def _could_be_a_layer(drop: Drop, foot: int, crest: int) -> bool:
+    """Whether a thermistor could have followed it. Thinning leaves nothing to tell by but its size."""
+    edge_c = drop.temperature_c[max(foot - 1, 0) : crest + 4]
+    rise_c = float(np.ptp(edge_c)) if not drop.context.thinned else float(drop.steps_c[foot])
+    sharp = not drop.context.thinned and np.diff(edge_c).max() > SHARPEST_SHARE * rise_c
+    return rise_c < _WARMEST_LAYER_C and not sharp
 
 
 def _recovery(drop: Drop, limits: Limits, foot: int, crest: int, base_c: float) -> int | None:

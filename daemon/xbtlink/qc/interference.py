@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xbtcodecs.profile import Finding, Flag
-from xbtlink.qc.drop import Drop, lively, resolution_c, running_median, runs
+from xbtlink.qc.drop import SHARPEST_SHARE, Drop, interleaved, lively, resolution_c, running_median, runs
 from xbtlink.qc.settings import Code, Limits
 
 _LIVELY_FACTOR = 1.5
@@ -30,9 +30,19 @@ def spike(drop: Drop, limits: Limits) -> Iterator[Finding]:
         return
     sizes_c = np.where(peaks, np.maximum(narrow_c, wide_c), 0).tolist()
     for first, last in runs(peaks | (wide_c > limit_c / 2), bridge=1):
-        if size_c := max(sizes_c[first : last + 1]):
+        size_c = max(sizes_c[first : last + 1])
+        if size_c and not (interleaved(drop, limits, first) and _has_rounded_edges(drop, first, last)):
             sentence = f"A spike of {size_c:.1f} °C {{where}} is not the sea."
             yield drop.finding(Code.SPIKE, Flag.BAD, sentence, first, last)
+
+
+def _has_rounded_edges(drop: Drop, first: int, last: int) -> bool:
+    """A thin layer takes several samples to enter and to leave."""
+    around_c = drop.temperature_c[max(first - 3, 0) : last + 4]
+    steps_c = np.diff(around_c)
+    rise_c = (around_c - np.minimum.accumulate(around_c)).max()
+    fall_c = (np.maximum.accumulate(around_c) - around_c).max()
+    return bool(steps_c.max() <= SHARPEST_SHARE * rise_c or -steps_c.min() <= SHARPEST_SHARE * fall_c)
 
 
 def noise(drop: Drop, limits: Limits) -> Iterator[Finding]:
@@ -43,7 +53,8 @@ def noise(drop: Drop, limits: Limits) -> Iterator[Finding]:
     limit_c = max(limits.noise_c, 1.5 * resolution_c(drop))
     turns = (before_c * after_c < 0) & (np.minimum(np.abs(before_c), np.abs(after_c)) > limit_c)
     for first, last in runs(turns, _NOISE_BRIDGE):
-        if np.count_nonzero(turns[first : last + 1]) >= max(_NOISE_TURNS, _NOISE_DENSITY * (last - first)):
+        density = _NOISE_DENSITY * (2 if interleaved(drop, limits, last) else 1)
+        if np.count_nonzero(turns[first : last + 1]) >= max(_NOISE_TURNS, density * (last - first)):
             first = 0 if first < _NOISE_BRIDGE else first - 1
             last = -1 if last + _NOISE_BRIDGE >= len(turns) else last + 3
             sentence = "The trace is noisy {where}. Check the earth lead, and that no radio was transmitting."

@@ -36,6 +36,9 @@ class Code(StrEnum):
     GRADIENT = "gradient"
     CLIMATOLOGY = "climatology"
     PREVIOUS = "previous_drop"
+    LATITUDE = "latitude"
+    BULGE = "warm_bulge"
+    NEIGHBOURS = "neighbours"
     TEST_FAILED = "test_failed"
     ENDS_EARLY = "ends_early"
 
@@ -46,6 +49,7 @@ class Limits(Section):
     earliest_year: int = 1940  # bathythermographs came before XBTs
     future_h: NotNegative = 24
     speed_kn: Positive = 45
+    inland_km: Positive = 75
 
     min_c: float = -2
     max_c: float = 40
@@ -79,6 +83,10 @@ class Limits(Section):
 
     jump_c: Positive = 0.45
     recovery_m: Positive = 150
+    shallow_nick_m: NotNegative = 100
+    bulge_c: Positive = 0.3
+    layered_bulge_c: Positive = 1
+    bulge_m: Positive = 60
     inversion_c: Positive = 1.5
     stretch_c: Positive = 2.5
     spike_c: Positive = 0.2
@@ -92,6 +100,9 @@ class Limits(Section):
     previous_h: Positive = 24
     previous_c: Positive = 1.5
     previous_c_per_km: NotNegative = 0.03
+    neighbours_km: Positive = 300
+    neighbours_c: Positive = 0.5
+    heave_m: NotNegative = 100
 
     useful_depth_m: NotNegative = 100
     full_depth_share: Annotated[float, Field(ge=0, le=1)] = 0.9

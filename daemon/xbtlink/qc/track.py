@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from xbtcodecs.earth import great_circle_km
 from xbtcodecs.profile import Finding, Flag, Profile
+from xbtlink.qc import land
 from xbtlink.qc.drop import Drop
 from xbtlink.qc.settings import NEIGHBOURS, Code, Limits
 
@@ -50,9 +51,9 @@ def leg(one: Profile, other: Profile) -> Leg | None:
 
 def speed(drop: Drop, limits: Limits) -> Iterator[Finding]:
     profile = drop.context.profile
-    if profile.probe_code in _AIR_LAUNCHED:
+    if profile.probe_code in _AIR_LAUNCHED or land.is_inland(profile, limits.inland_km):
         return
-    before, after = _legs(profile, drop.context.before), _legs(profile, drop.context.after)
+    before, after = (_legs(profile, side, limits) for side in (drop.context.before, drop.context.after))
     too_far = [("earlier", way) for _, way in before if not way.possible(limits)]
     too_far += [("later", way) for _, way in after if not way.possible(limits)]
     if not too_far:
@@ -71,14 +72,9 @@ def speed(drop: Drop, limits: Limits) -> Iterator[Finding]:
         )
 
 
-def _legs(profile: Profile, others: Sequence[Profile]) -> list[tuple[Profile, Leg]]:
-    return [(other, way) for other in others if not _misplaced(other) and (way := leg(profile, other))]
-
-
-def _misplaced(profile: Profile) -> bool:
-    """Whether its time or place is impossible in itself."""
-    findings = profile.quality.findings if profile.quality else ()
-    return any(f.code in (Code.DATE, Code.POSITION) and f.flag >= Flag.PROBABLY_BAD for f in findings)
+def _legs(profile: Profile, others: Sequence[Profile], limits: Limits) -> list[tuple[Profile, Leg]]:
+    at_sea = (other for other in others if not land.is_inland(other, limits.inland_km))
+    return [(other, way) for other in at_sea if (way := leg(profile, other))]
 
 
 def _likeliest_track(drops: Sequence[Profile], limits: Limits) -> list[int]:

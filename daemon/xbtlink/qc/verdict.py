@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from xbtcodecs.probes import PROBES
 from xbtcodecs.profile import Finding, Flag, Profile, Quality, Verdict
+from xbtlink.qc.bottom import near_bottom
 from xbtlink.qc.drop import runs
 from xbtlink.qc.settings import Code, Limits
 
@@ -119,6 +120,8 @@ def _ends_early(profile: Profile, end_m: float, limits: Limits) -> Finding | Non
 def _could_go_no_deeper(profile: Profile, findings: tuple[Finding, ...], end_m: float) -> bool:
     """The probe reached the bottom; or the ship, which saw why it ended here, was content."""
     if profile.quality is not None and (profile.quality.good_to_m or np.inf) <= end_m + _HOLE_M:
+        return True
+    if profile.water_depth_m and near_bottom(end_m, profile.water_depth_m):
         return True
     return any(f.code == Code.HIT_BOTTOM and (f.top_m or 0) <= end_m + _LANDING_M for f in findings)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from xbtcodecs.profile import Finding, Flag, Profile, Quality, Verdict
 from xbtlink.qc.assessment import assess
 from xbtlink.qc.settings import Code
-from xbtlink.qc.verdict import fit_for_gts, is_test_probe
+from xbtlink.qc.verdict import fit_for_gts, is_test_probe, passed_test
 from xbtlink.runtime.wording import counted
 
 _MOST_OF_A_KIND = 3
@@ -15,7 +15,9 @@ def report(name: str, profile: Profile, quality: Quality) -> str:
     """The verdict, then a line for each finding but the surface transient, which every drop has."""
     about = [profile.call_sign, f"{profile.time:%Y-%m-%d %H:%M} UTC" if profile.time else None]
     label = f" ({', '.join(filter(None, about))})" if any(about) else ""
-    verdict = "test probe" if is_test_probe(profile) else str(quality)
+    verdict = str(quality)
+    if is_test_probe(profile):
+        verdict = f"test probe, {'passed' if passed_test(profile) else 'failed'}"
     lines = [f"{name}{label}: {verdict}{'' if fit_for_gts(profile) else '; not for the GTS'}"]
     seen: Counter[str] = Counter()
     for finding in quality.findings:

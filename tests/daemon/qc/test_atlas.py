@@ -56,7 +56,7 @@ def test_the_month_is_chosen_within_a_file_or_among_twelve(tmp_path):
 
 def test_inland_is_impossible_but_a_coast_or_a_place_beyond_the_atlas_is_not(tmp_path):
     settings = QcSettings(climatology=atlas(tmp_path / "woa.nc"))
-    fit = [fit_for_gts(assess(CLEAN.replace(longitude=east), settings)) for east in (-33, -37.2, 100)]
+    fit = [fit_for_gts(assess(CLEAN.replace(longitude=east), settings)) for east in (-33, -37.2, 160)]
     assert fit == [False, True, True]
 
 

@@ -111,12 +111,118 @@ def test_a_spike_costs_only_itself(size_c, width):
     assert checked.quality.verdict is Verdict.GOOD
 
 
-def test_a_nick_is_rejected_until_the_trace_has_recovered():
+def test_a_nick_is_bad_until_the_trace_has_recovered_and_probably_bad_below():
     error_c = 3 * np.exp(-AFTER / 25)
     checked = assess(with_tail(BELOW + error_c))
     assert faults(checked) == {"insulation_penetration"}
     assert (checked.flags[AT:][error_c > 0.2] == Flag.BAD).all()
-    assert (checked.flags[AT + 150 :] == Flag.PROBABLY_GOOD).all()
+    assert (checked.flags[AT + 150 :] == Flag.PROBABLY_BAD).all()
+
+
+def test_a_nick_that_heals_near_the_surface_does_not_cost_the_drop():
+    error_c = 3 * np.exp(-np.arange(len(CLEAN) - 20) / 8)
+    checked = assess(with_tail(CLEAN.temperature_c[20:] + error_c, at=20))
+    assert not checked.usable()[20:35].any()
+    assert (checked.flags[100:] == Flag.PROBABLY_GOOD).all()
+
+
+def shelf_edge(seed):
+    """Shelf and slope water in layers 1.5 to 12 m thick, as a thermistor with a lag of 0.1 s reads them."""
+    chance, water = np.random.default_rng(seed), sea(*SEAS["slope water"], seed)
+    true_c, top_m = water.temperature_c.copy(), 15
+    while top_m < 160:
+        thickness_m, edge_m = chance.uniform(1.5, 12), chance.uniform(0.3, 1)
+        inside = np.tanh((water.depth_m - top_m) / edge_m) - np.tanh(
+            (water.depth_m - top_m - thickness_m) / edge_m
+        )
+        true_c += chance.choice([-1, 1]) * chance.uniform(0.5, 3.5) * inside / 2
+        top_m += thickness_m + chance.uniform(6, 25)
+    read_c = (
+        np.convolve(true_c - true_c[0], (1 - 1 / np.e) * np.exp(-np.arange(12)))[: len(true_c)] + true_c[0]
+    )
+    return water.replace(temperature_c=read_c.round(2))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_interleaving_at_a_shelf_edge_is_the_sea(seed):
+    assert not faults(checked := assess(shelf_edge(seed)))
+    assert not faults(assess(thinned(checked)))
+
+
+@pytest.mark.parametrize(("code", "decay"), [("spike", 0.01), ("insulation_penetration", 12)])
+def test_a_fault_at_a_shelf_edge_is_still_too_sudden_for_the_sea(code, decay):
+    water = sea(*SEAS["slope water"])
+    error_c = 3 * np.exp(-np.arange(len(water) - 150) / decay)
+    assert code in faults(assess(with_tail(water.temperature_c[150:] + error_c, water, at=150)))
+
+
+def hard_landing(count=1300):
+    """At 30 m, off Georgia. The blow makes the wire leak for twenty seconds."""
+    water = sea(31, -80.6, [(0, 24), (10, 24), (18, 22), (850, 22)]).select(slice(count))
+    after = np.arange(count - 45)
+    return with_tail(22 + 5 * (after < 2) + (2.3 + 0.3 * np.sin(after / 9)) * (after < 200), water, at=45)
+
+
+@pytest.mark.parametrize(("count", "water_depth_m"), [(1300, None), (1300, 30), (1300, 36), (200, 33)])
+def test_a_hard_landing_on_the_shelf_is_the_bottom(count, water_depth_m):
+    checked = assess(hard_landing(count).replace(water_depth_m=water_depth_m))
+    assert faults(checked) == {"hit_bottom"}
+    assert checked.quality.verdict is Verdict.GOOD_TO_DEPTH
+    assert checked.quality.good_to_m == pytest.approx(30, abs=2)
+
+
+def test_the_same_trace_in_deep_water_needs_another_probe():
+    assert assess(hard_landing().replace(water_depth_m=3000)).quality.verdict is Verdict.DROP_AGAIN
+
+
+def test_one_cold_spike_in_level_water_is_not_the_bottom():
+    water = sea(54, -170, [(0, 6), (40, 6), (80, 3.5), (500, 3.3), (850, 3.3)])
+    checked = assess(with_tail(water.temperature_c[900:] - (np.arange(len(water) - 900) == 0), water, at=900))
+    assert faults(checked) == {"spike"}
+    assert checked.usable()[905:].all()
+
+
+def test_a_subarctic_inversion_is_kept_above_a_stretched_wire():
+    checked = assess(sea(54, -170, [(0, 6), (100, 3), (220, 3.2), (480, 3.8), (560, 9.5), (850, 9.8)]))
+    assert 420 < checked.quality.good_to_m < 490
+
+
+BULGING = [(0, 27), (50, 27), (200, 15), (450, 9), (550, 9.7), (850, 7)]
+
+
+def test_a_warm_bulge_is_rejected_to_the_end_whole_and_thinned():
+    water = sea(-15, -120, BULGING)
+    for checked in assess(water), assess(thinned(water)):
+        assert faults(checked) == {"warm_bulge"}
+        assert 415 < checked.quality.good_to_m < 460
+        assert not checked.usable()[checked.depth_m > 460].any()
+
+
+@pytest.mark.parametrize("place", [(10, 54), (36, -10), (41, -60), (-45, 150), (None, None)])
+def test_the_same_bulge_is_the_sea_where_salt_can_hold_it(place):
+    assert not faults(assess(sea(*place, BULGING)))
+
+
+def test_a_ragged_bulge_is_a_leak_anywhere():
+    water = sea(41, -60, [(0, 20), (450, 9), (550, 10.3), (700, 8), (850, 7)])
+    inside = (water.depth_m > 460) & (water.depth_m < 620)
+    flicker_c = np.random.default_rng(0).normal(0, 0.04, len(water)) * inside
+    assert not faults(assess(water))
+    assert "warm_bulge" in faults(assess(water.replace(temperature_c=water.temperature_c + flicker_c)))
+
+
+@pytest.mark.parametrize("latitude", [4, 60])
+def test_a_test_probe_with_a_loose_contact_fails_and_is_never_the_sea(latitude):
+    resistor = sea(latitude, -30, [(0, 1.53), (850, 1.53)])
+    temperature_c = resistor.temperature_c.copy()
+    temperature_c[200:230], temperature_c[400:650] = -0.5, -2.52
+    checked = assess(resistor.replace(temperature_c=temperature_c))
+    assert passed_test(checked) is False
+    assert not fit_for_gts(checked)
+
+
+def test_a_polar_mixed_layer_at_a_test_probes_temperature_is_the_sea():
+    assert not faults(assess(sea(-58, 0, [(0, 1.5), (150, 1.5), (250, 2.6), (850, 2)])))
 
 
 def test_the_flicker_of_a_coarse_recorder_is_not_noise():
@@ -197,7 +303,8 @@ def test_water_too_cold_to_be_liquid():
 
 def test_gtspp_spikes_count_in_a_thinned_profile_only_between_close_neighbours():
     def flags(depth_m):
-        return assess(CLEAN.replace(depth_m=depth_m, temperature_c=[8, 6, 1, 6, 4], thinned=True)).flags
+        points = CLEAN.replace(depth_m=depth_m, temperature_c=[8, 6, 1, 6, 4], thinned=True)
+        return assess(points.replace(latitude=-52, longitude=-120)).flags
 
     assert flags([5, 100, 101, 102, 700]).tolist() == [1, 1, 4, 1, 1]
     assert flags([5, 50, 100, 180, 700]).tolist() == [1, 1, 1, 1, 1]
@@ -224,15 +331,6 @@ def test_a_test_probe_passes_or_fails_by_its_reading(reading_c, passes):
     assert passed_test(checked) is passes
     assert ("passed" if passes else "failed") in checked.quality.findings[-1].message
     assert passed_test(assess(CLEAN)) is None
-
-
-def test_disagreement_with_the_last_drop_is_remarked_on_only_nearby():
-    warm = CLEAN.replace(temperature_c=CLEAN.temperature_c + 3, time=TIME + timedelta(hours=9))
-    checked = assess(warm, previous=assess(CLEAN))
-    assert "3.0 °C warmer than at the last drop" in checked.quality.findings[-1].message
-    assert (checked.flags[checked.depth_m > 201] == Flag.PROBABLY_GOOD).all()
-    assert not faults(assess(warm.replace(latitude=32), previous=assess(CLEAN)))
-    assert not faults(assess(CLEAN, previous=assess(with_tail(35.5))))
 
 
 def test_only_red_sea_water_is_21_degrees_at_800_m():

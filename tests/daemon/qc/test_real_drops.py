@@ -7,7 +7,7 @@ import numpy as np
 from xbtcodecs.files.formats import read_any
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.profile import Flag
-from xbtlink.qc import assess
+from xbtlink.qc import assess, fit_for_gts, passed_test
 
 
 def checked(path):
@@ -30,6 +30,23 @@ def test_the_nicks_that_turo_rejects(shared_data):
     (profile,) = checked(shared_data / "turo" / "drop003.nc")
     assert profile.usable()[(profile.depth_m > 3.6) & (profile.depth_m < 240)].all()
     assert (profile.flags[profile.depth_m.searchsorted([250, 580, 755, 990])] == Flag.BAD).all()
+
+
+def test_the_rates_on_gtspps_labels(shared_data):
+    path = shared_data / "profiles" / "gtspp_flagged.jsonl"
+    labels = np.concatenate([json.loads(line)["expert_flags"] for line in path.read_text().splitlines()])
+    drops = checked(path)
+    deep = np.concatenate([drop.depth_m > 4 for drop in drops])
+    rejected = ~np.concatenate([drop.usable() for drop in drops])
+    assert rejected[deep & np.isin(labels, (3, 4))].mean() >= 0.7
+    assert rejected[deep & np.isin(labels, (1, 2))].mean() <= 0.04
+    assert not [f for drop in drops for f in drop.quality.findings if f.code == "position"]
+
+
+def test_a_real_test_canister_with_dropouts_fails(shared_data):
+    (canister,) = checked(shared_data / "reported" / "profiles" / "canister_with_dropouts.jsonl")
+    assert passed_test(canister) is False
+    assert not fit_for_gts(canister)
 
 
 def test_no_rail_is_good_and_a_subarctic_inversion_is_no_bottom(shared_data):

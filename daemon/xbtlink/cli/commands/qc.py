@@ -40,26 +40,28 @@ def qc(
     """
     from xbtcodecs.files import jsonl
     from xbtcodecs.profile import Profile, Verdict
-    from xbtlink.qc import assess, is_test_probe, wording
+    from xbtlink.qc import assess, wording
+    from xbtlink.qc.voyage import find_neighbours
 
     settings, problems = _settings(config, climatology), Problems()
-    latest: dict[str | None, Profile] = {}
-    verdicts: Counter[Verdict] = Counter()
+    inputs: list[tuple[str, Profile]] = []
+    alone: list[Profile] = []
     for item in read_profiles(files, hints, problems):
         with problems.guard(item.name):
             profile = item.profile.replace(flags=None, quality=None) if fresh else item.profile
             if water_depth is not None:
                 profile = profile.replace(water_depth_m=water_depth)
-            # Files with no call sign may be from any ship.
-            previous = latest.get(profile.call_sign) if profile.call_sign else None
-            profile = assess(profile, settings, previous, hints.now)
-            if not is_test_probe(profile):
-                latest[profile.call_sign] = profile
+            alone.append(assess(profile, settings, now=hints.now))
+            inputs.append((item.name, profile))
+    verdicts: Counter[Verdict] = Counter()
+    for (name, profile), (before, after) in zip(inputs, find_neighbours(alone), strict=True):
+        with problems.guard(name):
+            checked = assess(profile, settings, now=hints.now, before=before, after=after)
             if json:
-                sys.stdout.buffer.write(jsonl.write(profile))
-            elif profile.quality is not None:
-                verdicts[profile.quality.verdict] += 1
-                print(printable(wording.report(item.name, profile, profile.quality)))
+                sys.stdout.buffer.write(jsonl.write(checked))
+            elif checked.quality is not None:
+                verdicts[checked.quality.verdict] += 1
+                print(printable(wording.report(name, checked, checked.quality)))
     if verdicts.total() > 1:
         print(wording.summary(verdicts))
     sys.stdout.flush()

@@ -44,6 +44,22 @@ def test_each_drop_is_compared_with_its_ships_last(cli, tmp_path):
     assert [line.endswith("not for the GTS") for line in lines[:3]] == [False, False, True]
 
 
+def test_a_voyage_in_any_order_is_judged_from_both_sides(cli, tmp_path):
+    drops = list(ocean.voyage(TIME, 6))
+    drops[0] = drops[0].replace(latitude=27)
+    leak_c = (drops[3].depth_m - 300).clip(0) / 200
+    drops[3] = drops[3].replace(temperature_c=drops[3].temperature_c + leak_c)
+    (path := tmp_path / "voyage.jsonl").write_bytes(
+        b"".join(jsonl.write(drops[n]) for n in (3, 5, 0, 2, 1, 4))
+    )
+    records = [json.loads(line) for line in cli("qc", path, "--json").out.splitlines()]
+    found = [
+        {finding["code"] for finding in record["quality"]["findings"]} - {"surface_transient"}
+        for record in records
+    ]
+    assert found == [{"neighbours"}, set(), {"speed"}, set(), set(), set()]
+
+
 def test_flags_stay_unless_fresh(cli, voyage, tmp_path):
     (path := tmp_path / "shallow.jsonl").write_text(cli("qc", voyage, "--json", "--water-depth", 150).out)
     assert cli("qc", path).out.count("good to 149 m") == 3

@@ -1,0 +1,170 @@
+"""A drop against the ship's drops on each side. A front changes the drops that follow; a fault does not.
+
+Eddies and internal waves lift and sink the layers, so a neighbour's water may lie some way above or below
+where the neighbour had it. A leak makes water that is warmer than that allows. With drops on one side only,
+a front and a fault look alike, so nothing is rejected and another probe is advised.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xbtcodecs.arrays import Floats
+from xbtcodecs.profile import Finding, Flag, Profile
+from xbtlink.qc.drop import Drop, runs, unrejected, warmer_or_colder
+from xbtlink.qc.settings import Code, Limits
+from xbtlink.qc.track import leg
+
+_STEP_M = 10
+_LEVELS_M = np.arange(_STEP_M, 2500, _STEP_M, dtype=np.float64)
+_WARM_LEVELS = 4
+_DIFFERENT_LEVELS = 10
+_SAME_DROP_H = 1.5 / 60  # another file of the same drop is no witness
+_DRIFT_KM_PER_H = 1
+_LEAD_M = 20
+_UPPER_FACTOR = 3
+_SOUND_SHARE = 0.1
+_HIDDEN_M = 60
+
+
+class _Witness(NamedTuple):
+    km: float
+    levels_c: Floats  # NaN where it has no reading to be trusted
+
+
+def neighbours(drop: Drop, limits: Limits) -> Iterator[Finding]:
+    """Deep water that is warmer than on both sides. A damaged wire never reads cold."""
+    if not (drop.context.before and drop.context.after):
+        return
+    levels_m, ours_c = _levels(drop)
+    before = _witnesses(drop, drop.context.before, levels_m, limits)
+    after = _witnesses(drop, drop.context.after, levels_m, limits)
+    if not (before and after):
+        return
+    # Between two drops, the nearer says more.
+    apart_km = math.sqrt(before[0].km * after[0].km)
+    warmest_c = np.maximum(_warmest_c(before, apart_km, limits), _warmest_c(after, apart_km, limits))
+    if (span := _too_warm(levels_m, ours_c, warmest_c, limits)) is None:
+        return
+    share = before[0].km / (before[0].km + after[0].km)
+    expected_c = (1 - share) * _nearest_c(before) + share * _nearest_c(after)
+    error_c = ours_c - expected_c
+    # The upper ocean differs from drop to drop for reasons of its own.
+    leeway_c = (warmest_c - expected_c) * np.where(levels_m < limits.upper_ocean_m, _UPPER_FACTOR, 1)
+    above = slice(min(span.start + _DIFFERENT_LEVELS, span.stop))
+    top_m = _onset_m(levels_m[above], error_c[above], leeway_c[above])
+    sentence = (
+        f"Below {{top}} the reading is up to {error_c[span].max():.1f} °C warmer than the drops before and "
+        "after it. The wire was probably leaking."
+    )
+    first = drop.index(min(top_m, levels_m[span.start]) - _LEAD_M)
+    yield drop.finding(Code.NEIGHBOURS, Flag.PROBABLY_BAD, sentence, first)
+
+
+def previous_drop(drop: Drop, limits: Limits) -> Iterator[Finding]:
+    """Deep water that differs from the last drop's, and that no other drop bears out."""
+    if not drop.context.before:
+        return
+    levels_m, ours_c = _levels(drop)
+    before = _witnesses(drop, drop.context.before[:2], levels_m, limits)
+    if not before or before[0].km > limits.previous_km:
+        return
+    error_c = ours_c - _nearest_c(before)
+    limit_c = limits.previous_c + limits.previous_c_per_km * before[0].km
+    different = (np.abs(error_c) > limit_c) & (levels_m >= limits.upper_ocean_m)
+    spans = [
+        slice(first, last + 1) for first, last in runs(different) if last - first + 1 >= _DIFFERENT_LEVELS
+    ]
+    span = (
+        spans[0] if spans else _too_warm(levels_m, ours_c, _warmest_c(before, before[0].km, limits), limits)
+    )
+    if span is None:
+        return
+    amount_c = float(error_c[span].mean())
+    for other in (*before[1:], *_witnesses(drop, drop.context.after[:1], levels_m, limits)):
+        if np.mean((ours_c - other.levels_c)[span]) / amount_c < 0.5:
+            return
+    sentence = (
+        f"The water {{where}} is {warmer_or_colder(amount_c)} than at the last drop. "
+        "It may be a front, or a faulty probe; another drop would tell."
+    )
+    ends = drop.index(levels_m[span.start]), drop.index(levels_m[span.stop - 1] + _STEP_M)
+    yield drop.finding(Code.PREVIOUS, Flag.PROBABLY_GOOD, sentence, *ends)
+
+
+def nearby(drop: Drop, others: Iterable[Profile], limits: Limits) -> Iterator[tuple[Profile, float]]:
+    """Those that are close enough to compare with, and how far the water between has come, in km."""
+    for other in others:
+        way = leg(drop.context.profile, other)
+        if way and way.km <= limits.neighbours_km and _SAME_DROP_H < way.hours <= limits.previous_h:
+            yield other, way.km + _DRIFT_KM_PER_H * way.hours
+
+
+def trusted(other: Profile, despite: Collection[Code] = ()) -> NDArray[np.bool_]:
+    """The samples that a neighbour's own checks left, whatever its neighbours said for or against."""
+    ignored = (Code.NEIGHBOURS, *despite)
+    findings = [f for f in other.quality.findings if f.code not in ignored] if other.quality else []
+    return unrejected(other, (f for f in findings if f.flag >= Flag.PROBABLY_BAD or f.code == Code.BULGE))
+
+
+def _levels(drop: Drop) -> tuple[Floats, Floats]:
+    levels_m = _LEVELS_M[slice(*_LEVELS_M.searchsorted((drop.depth_m[0], drop.depth_m[-1])))]
+    return levels_m, np.interp(levels_m, drop.depth_m, drop.smooth_c)
+
+
+def _witnesses(drop: Drop, others: Sequence[Profile], levels_m: Floats, limits: Limits) -> list[_Witness]:
+    found = []
+    if levels_m.size and levels_m[-1] > limits.upper_ocean_m:
+        for other, km in nearby(drop, others, limits):
+            keep = trusted(other)
+            if (depth_m := other.depth_m[keep]).size and depth_m[-1] > limits.upper_ocean_m:
+                levels_c = np.interp(levels_m, depth_m, other.temperature_c[keep], left=np.nan, right=np.nan)
+                found.append(_Witness(km, levels_c))
+    return found
+
+
+def _nearest_c(side: Sequence[_Witness]) -> Floats:
+    """At each level, the reading of the nearest drop that reached it."""
+    levels_c = side[0].levels_c
+    for witness in side[1:]:
+        levels_c = np.where(np.isnan(levels_c), witness.levels_c, levels_c)
+    return levels_c
+
+
+def _warmest_c(side: Sequence[_Witness], apart_km: float, limits: Limits) -> Floats:
+    """The warmest that one side's water could be here, at each level."""
+    bounds = []
+    for witness in side:
+        km = apart_km + witness.km - side[0].km
+        reach = min(round(limits.heave_m * math.sqrt(km / 100) / _STEP_M), len(witness.levels_c))
+        padded_c = np.concatenate((np.full(reach, np.nan), witness.levels_c, np.full(reach, np.nan)))
+        windows = np.arange(len(witness.levels_c)) + np.arange(2 * reach + 1)[:, None]
+        warmest_c = np.where(np.isnan(witness.levels_c), np.nan, np.fmax.reduce(padded_c[windows]))
+        bounds.append(_Witness(km, warmest_c + limits.neighbours_c))
+        if not np.isnan(warmest_c[-1]):
+            break
+    return _nearest_c(bounds)
+
+
+def _too_warm(levels_m: Floats, ours_c: Floats, warmest_c: Floats, limits: Limits) -> slice | None:
+    """The first layer that is, if it goes on as deep as can be compared. A lens of other water does not."""
+    known = np.isfinite(warmest_c) & (levels_m >= limits.upper_ocean_m)
+    for first, last in runs(known & (ours_c > warmest_c)):
+        if last - first + 1 >= _WARM_LEVELS and not known[last + 1 :].any():
+            return slice(first, last + 1)
+    return None
+
+
+def _onset_m(levels_m: Floats, error_c: Floats, leeway_c: Floats) -> float:
+    """Where the error began to grow: the corner of the best fit that is level above it and straight below."""
+    known = np.isfinite(error_c)
+    levels_m, error_c, weights = levels_m[known], error_c[known], leeway_c[known] ** -2.0
+    growth = np.maximum(levels_m - levels_m[:-1, None], 0)
+    growth -= (growth @ weights / weights.sum())[:, None]
+    merit = (growth @ (weights * error_c)) / np.sqrt(growth**2 @ weights)
+    # Water that is as cool as expected can hide only a little of it.
+    sound_m = levels_m[error_c <= error_c[-1] * _SOUND_SHARE].max(initial=0)
+    return float(max(levels_m[merit.argmax()], sound_m - _HIDDEN_M))

@@ -1,0 +1,117 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from tests.support.seas import OPEN_OCEAN, TIME, sea
+from xbtcodecs.messages.packing import pack, unpack
+from xbtcodecs.profile import Flag, Verdict
+from xbtlink.qc import QcSettings, assess, fit_for_gts, why_drop_another
+
+CLEAN = sea(*OPEN_OCEAN)
+LEAK_C = (CLEAN.depth_m - 400).clip(0) / 100
+BULGE_C = 3 * np.exp(-(((CLEAN.depth_m - 500) / 50) ** 2))
+
+
+def voyage(errors_c, apart_deg=0.3):
+    """Seven drops an hour apart, and what is added to some of them."""
+    return [
+        CLEAN.replace(
+            temperature_c=CLEAN.temperature_c + errors_c.get(n, 0),
+            time=TIME + timedelta(hours=n * apart_deg / 0.3),
+            longitude=-45 + n * apart_deg,
+        )
+        for n in range(7)
+    ]
+
+
+def judged(drops, others=None, *, ashore=True):
+    others = others or [assess(drop) for drop in drops]
+    return [
+        assess(drop, before=others[:n][::-1], after=others[n + 1 :] if ashore else ())
+        for n, drop in enumerate(drops)
+    ]
+
+
+def cut(drops):
+    return [n for n, drop in enumerate(drops) if drop.quality.verdict is not Verdict.GOOD]
+
+
+def advised(drops):
+    return [n for n, drop in enumerate(drops) if why_drop_another(drop)]
+
+
+def sent(drop, format):
+    return unpack(pack(drop, format).data, TIME + timedelta(days=1))
+
+
+@pytest.mark.parametrize("format", [None, "C3", "dense"])
+def test_a_slow_leak_is_rejected_from_where_it_began(format):
+    drops = voyage({3: LEAK_C})
+    assert cut([assess(drop) for drop in drops]) == []
+    if format:
+        drops = [sent(drop, format) for drop in judged(drops, ashore=False)]
+    checked = judged(drops)
+    assert cut(checked) == [3]
+    assert 350 < checked[3].quality.findings[-1].top_m < 410
+    assert not checked[3].usable()[checked[3].depth_m > 410].any()
+    assert fit_for_gts(checked[3])
+
+
+def test_aboard_nothing_is_rejected_and_another_probe_is_advised_once():
+    checked = judged(voyage({3: LEAK_C}), ashore=False)
+    assert cut(checked) == []
+    assert advised(checked) == [3]
+    assert "warmer than at the last drop" in why_drop_another(checked[3])
+
+
+@pytest.mark.parametrize("change_c", [3, -3])
+def test_a_front_changes_the_drops_that_follow_and_is_kept(change_c):
+    drops = voyage(dict.fromkeys(range(3, 7), change_c))
+    assert advised(judged(drops, ashore=False)) == [3]
+    assert advised(judged(drops)) == []
+    assert cut(judged(drops)) == []
+
+
+def test_an_eddy_that_only_one_drop_meets_is_kept():
+    sunk_c = np.interp(CLEAN.depth_m - 120, CLEAN.depth_m, CLEAN.temperature_c) - CLEAN.temperature_c
+    assert cut(judged(voyage({3: sunk_c}, apart_deg=1.5))) == []
+
+
+def test_a_sound_drop_between_two_leaks_is_kept():
+    assert 3 not in cut(judged(voyage({2: LEAK_C, 4: LEAK_C})))
+
+
+def test_a_neighbour_that_broke_early_gives_way_to_the_next():
+    assert cut(judged(voyage({2: 30 * (CLEAN.depth_m > 300), 3: LEAK_C}))) == [2, 3]
+
+
+def test_drops_far_away_are_not_compared():
+    checked = judged(voyage({3: LEAK_C}, apart_deg=4))
+    assert (checked[3].flags[6:] == Flag.GOOD).all()
+
+
+def test_a_bulge_that_the_next_drop_has_too_is_the_sea():
+    assert cut(judged(voyage({3: BULGE_C}))) == [3]
+    assert cut(judged(voyage({3: BULGE_C, 4: BULGE_C}))) == []
+
+
+def test_another_file_of_the_same_drop_is_no_witness():
+    drop = voyage({3: BULGE_C})[3]
+    assert not assess(drop, before=[drop]).usable()[-1]
+
+
+def test_the_check_can_be_skipped():
+    drops = voyage({3: LEAK_C})
+    checked = assess(drops[3], QcSettings(skip={"neighbours"}), before=drops[2::-1], after=drops[4:])
+    assert checked.quality.verdict is Verdict.GOOD
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_what_the_neighbours_were_told_changes_nothing(seed):
+    chance = np.random.default_rng(seed)
+    errors_c = (0, 0, LEAK_C, 2 * LEAK_C, BULGE_C, BULGE_C, 3)
+    drops = voyage({n: errors_c[chance.integers(len(errors_c))] for n in range(7)})
+    expected = judged(drops)
+    for others in drops, expected, judged(drops, ashore=False):
+        assert [drop.quality for drop in judged(drops, others)] == [drop.quality for drop in expected]
