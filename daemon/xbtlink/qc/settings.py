@@ -127,6 +127,7 @@ class ThinnedLimits(Limits):
 
     bottom_kink_c: Positive = 0.25
     jump_c: Positive = 0.8
+    bulge_c: Positive = 0.45
 
 
 class QcSettings(Section):

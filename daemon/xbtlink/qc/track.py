@@ -6,6 +6,7 @@ sailed through the drops around them says which.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from xbtcodecs.earth import great_circle_km
 from xbtcodecs.profile import Finding, Flag, Profile
@@ -45,8 +46,13 @@ def leg(one: Profile, other: Profile) -> Leg | None:
         return None
     if (one.latitude, one.longitude) == (0, 0) or (other.latitude, other.longitude) == (0, 0):
         return None
-    km = float(great_circle_km(one.latitude, one.longitude, other.latitude, other.longitude))
+    km = _distance_km(one.latitude, one.longitude, other.latitude, other.longitude)
     return Leg(km, abs((one.time - other.time).total_seconds()) / 3600)
+
+
+@lru_cache(maxsize=4 * NEIGHBOURS)  # several checks ask in turn
+def _distance_km(latitude: float, longitude: float, to_latitude: float, to_longitude: float) -> float:
+    return float(great_circle_km(latitude, longitude, to_latitude, to_longitude))
 
 
 def speed(drop: Drop, limits: Limits) -> Iterator[Finding]:
