@@ -183,7 +183,7 @@ def _overruled(finding: Finding, profile: Profile, flags: NDArray[np.uint8]) -> 
     if finding.flag is not Flag.PROBABLY_GOOD or finding.code not in (Code.WIRE_STRETCH, Code.PREVIOUS):
         return False
     span = flags[samples_of(finding, profile)]
-    return np.count_nonzero(span >= _PROBABLY_BAD) > span.size / 2
+    return bool(np.count_nonzero(span >= _PROBABLY_BAD) > span.size / 2)
 
 
 def _with_false_bottom(leak: Finding, findings: list[Finding]) -> Finding:

@@ -81,7 +81,7 @@ def _is_ragged(drop: Drop, first: int, last: int) -> bool:
     turns = (above_c * below_c < 0) & (np.minimum(np.abs(above_c), np.abs(below_c)) > _FLICKER_C)
     inside = np.count_nonzero(turns[first:last])
     elsewhere = (np.count_nonzero(turns) - inside) / max(len(turns) - (last - first), 1)
-    return inside > (last - first) * max(_FLICKER_SHARE, 3 * elsewhere)
+    return bool(inside > (last - first) * max(_FLICKER_SHARE, 3 * elsewhere))
 
 
 def _seen_nearby(drop: Drop, limits: Limits, foot: int, peak: int, rise_c: float) -> bool:
