@@ -122,7 +122,8 @@ def assess(
 
 def _assessed(other: Profile, settings: QcSettings) -> Profile:
     """A dense message brings flags and a verdict, but no findings."""
-    if other.flags is None or other.quality is None or not (other.thinned or other.quality.findings):
+    has_findings = bool(other.quality and other.quality.findings)
+    if other.flags is None or verdict.is_unchecked(other) or not (other.thinned or has_findings):
         return assess(other, settings)
     return other
 

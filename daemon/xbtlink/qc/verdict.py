@@ -61,6 +61,14 @@ def worse(ours: Quality, earlier: Quality) -> Quality:
     return Quality(verdict, min(depths_m, default=None), ours.findings)
 
 
+def is_unchecked(profile: Profile) -> bool:
+    """Whether it has no verdict, or only the doubts of the reader of its file."""
+    if profile.quality is None:
+        return True
+    findings = profile.quality.findings
+    return bool(findings) and all(finding.code.startswith("source_") for finding in findings)
+
+
 def is_test_probe(profile: Profile) -> bool:
     """Whether the operator or the checks took this for a test probe."""
     findings = profile.quality.findings if profile.quality else ()

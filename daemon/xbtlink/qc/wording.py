@@ -5,7 +5,7 @@ from collections import Counter
 from xbtcodecs.profile import Finding, Flag, Profile, Quality, Verdict
 from xbtlink.qc.assessment import assess
 from xbtlink.qc.settings import Code
-from xbtlink.qc.verdict import fit_for_gts, is_test_probe, passed_test
+from xbtlink.qc.verdict import fit_for_gts, is_test_probe, is_unchecked, passed_test
 from xbtlink.runtime.wording import counted
 
 _MOST_OF_A_KIND = 3
@@ -40,7 +40,7 @@ def summary(verdicts: Counter[Verdict]) -> str:
 
 def unflagged_faults(profile: Profile) -> list[str]:
     """What checking would find among the usable samples of a profile that has no verdict."""
-    if profile.quality is not None or (quality := assess(profile).quality) is None:
+    if not is_unchecked(profile) or (quality := assess(profile).quality) is None:
         return []
     usable_m = profile.depth_m[profile.usable()]
     return [

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 from tests.support.seas import OPEN_OCEAN, sea
 from xbtcodecs.files import jsonl
-from xbtcodecs.profile import Flag, Profile, Quality, Verdict
+from xbtcodecs.profile import Finding, Flag, Profile, Quality, Verdict
 from xbtlink.qc import QcSettings, assess, fit_for_gts, why_drop_another
+from xbtlink.qc.wording import unflagged_faults
 from xbtlink.runtime.errors import ConfigError
 from xbtlink.runtime.settings import check
 
@@ -92,6 +93,14 @@ def test_a_recording_that_stops_at_40_m_in_deep_water_is_worth_another_probe():
     checked = assess(CLEAN.select(CLEAN.depth_m < 40.5).replace(water_depth_m=4000))
     assert str(checked.quality) == "good to 40 m"
     assert "The water is 4000 m deep" in why_drop_another(checked)
+
+
+def test_a_readers_doubt_is_kept_and_does_not_stand_for_a_check():
+    doubt = Finding("source_time", Flag.PROBABLY_BAD, "The day and month may be swapped.")
+    read = BROKEN.replace(quality=Quality(Verdict.GOOD, None, (doubt,)))
+    assert unflagged_faults(read) == unflagged_faults(BROKEN) != []
+    assert doubt in assess(read).quality.findings
+    assert not fit_for_gts(assess(read))
 
 
 def test_a_refusal_of_the_gts_stands():

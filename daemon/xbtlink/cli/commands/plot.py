@@ -55,6 +55,7 @@ def plot(
     from xbtlink.archive.selection import EVERYTHING
     from xbtlink.plots.profiles import Drop, draw, with_their_messages
     from xbtlink.qc import assess
+    from xbtlink.qc.verdict import is_unchecked
 
     if not files and archive is None:
         raise OptionError("nothing to plot: give files or --archive")
@@ -68,7 +69,7 @@ def plot(
     if archive is not None:
         drops += _archived(archive, selection, problems)
     drops = [
-        drop if no_qc or drop.profile.quality is not None else drop._replace(profile=assess(drop.profile))
+        drop if no_qc or not is_unchecked(drop.profile) else drop._replace(profile=assess(drop.profile))
         for drop in with_their_messages(drops)
     ]
     if drops and kind in tuple(Picture):
