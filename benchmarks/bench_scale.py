@@ -34,12 +34,13 @@ from xbtlink.fakes.gateway import gateway_mail
 SHIPS = 100
 DUPLICATES = 0.05
 NEW_DELIVERIES = 300
+FLOOD_MESSAGES = 2000
 START = datetime(2025, 1, 1, tzinfo=UTC)
 
-# It imports no part of xbtlink, and is handed each file's content ready made.
+# It is handed each file's content ready made, and of xbtlink imports only the encoder that `ingest` uses.
 BARE_LOOP = """
 import email, os, pickle, sys
-import netCDF4
+from xbtcodecs.netcdf import classic
 mails, contents, out = sys.argv[1:]
 for name in sorted(os.listdir(mails)):
     with open(f"{mails}/{name}", "rb") as file:
@@ -48,22 +49,10 @@ for name in sorted(os.listdir(mails)):
 os.mkdir(out)
 with open(contents, "rb") as file:
     for number in range(pickle.load(file)):
-        model, dimensions, attributes, variables = pickle.load(file)
-        with netCDF4.Dataset(path := f"{out}/{number}.nc", "w", format=model) as dataset:
-            dataset.setncatts(attributes)
-            for name, size in dimensions.items():
-                dataset.createDimension(name, size)
-            made = []
-            for name, axes, labels, values in variables:
-                fill = labels.pop("_FillValue", None)
-                made.append(dataset.createVariable(name, values.dtype, axes, fill_value=fill))
-                made[-1].setncatts(labels)
-            dataset.set_auto_maskandscale(False)
-            for variable, (*_, values) in zip(made, variables):
-                variable[...] = values
-        descriptor = os.open(path, os.O_RDONLY)
-        os.fsync(descriptor)
-        os.close(descriptor)
+        with open(f"{out}/{number}.nc", "wb") as written:
+            written.write(classic.encode(*pickle.load(file)))
+            written.flush()
+            os.fsync(written.fileno())
 """
 # A child's peak memory starts at its parent's, so a small process stands between.
 MEASURE = """
@@ -89,18 +78,18 @@ class Fleet:
     """C3 messages of one to three parcels. Traces are used again, since packing is not what is measured."""
 
     def __init__(self) -> None:
-        self._traces = []
+        self.traces = []
         for number in range(60):
             drop = ocean.drop(START, number * 2 - 60, 0, seed=number).replace(call_sign="X")
             tolerance_c = (0.05, 0.02, 0.01)[number % 3]
-            self._traces.append(
+            self.traces.append(
                 pack(drop, "C3", tolerance_c=tolerance_c, max_bytes=1000, method="douglas-peucker").data
             )
 
-    def message(self, number: int) -> tuple[bytes, datetime]:
+    def message(self, number: int, trace: bytes = b"") -> tuple[bytes, datetime]:
         drop, ship = divmod(number, SHIPS)
         when = START + timedelta(hours=4 * drop, minutes=ship)
-        trace, header = self._traces[(ship + drop // 20) % len(self._traces)], txdata.CSIRO_HEADER
+        trace, header = trace or self.traces[(ship + drop // 20) % len(self.traces)], txdata.CSIRO_HEADER
         fields = header.unpack(trace) | {
             "year": when.year % 16,
             "month": when.month - 1,
@@ -155,8 +144,29 @@ def bare_loop(folder: Path) -> Cost:
                 variables = [
                     (name, one.dimensions, one.__dict__, one[...]) for name, one in dataset.variables.items()
                 ]
-                pickle.dump((dataset.data_model, sizes, dataset.__dict__, variables), file)
-    return measure("-c", BARE_LOOP, folder / "mail", folder / "contents", folder / "bare")
+                pickle.dump((sizes, dataset.__dict__, variables), file)
+    cost = measure("-c", BARE_LOOP, folder / "mail", folder / "contents", folder / "bare")
+    assert (folder / "bare" / "0.nc").read_bytes() == paths[0].read_bytes()
+    return cost
+
+
+def flood(folder: Path, fleet: Fleet) -> tuple[Cost, int]:
+    """One delivery of two-parcel messages that all have one sequence number, and its size."""
+    frames: list[bytes] = []
+    trace = next(one for one in fleet.traces if len(split(one, 0)) == 2)
+    for number in range(FLOOD_MESSAGES):
+        message, _ = fleet.message(number * SHIPS, trace)
+        for parcel in split(message, 5):
+            frames.append(directip_frame(parcel, len(frames), START + timedelta(days=365)))
+    folder.mkdir()
+    size_bytes = (folder / "mail").write_bytes(b"".join(frames))
+    return ingest(folder, FLOOD_MESSAGES), size_bytes
+
+
+def directip_frame(payload: bytes, momsn: int, sent: datetime) -> bytes:
+    header = struct.pack(">BHI15sBHHI", 1, 28, 0, b"3" * 15, 0, momsn % 65536, 0, int(sent.timestamp()))
+    elements = header + struct.pack(">BH", 2, len(payload)) + payload
+    return struct.pack(">BH", 1, len(elements)) + elements
 
 
 async def live(folder: Path, fleet: Fleet, drops: int) -> tuple[float, list[float]]:
@@ -172,13 +182,9 @@ async def live(folder: Path, fleet: Fleet, drops: int) -> tuple[float, list[floa
         await asyncio.sleep(0.2)
         for number in range(drops, drops + NEW_DELIVERIES):
             message, sent = fleet.message(number)
-            header = struct.pack(
-                ">BHI15sBHHI", 1, 28, 0, b"3" * 15, 0, number % 65536, 0, int(sent.timestamp())
-            )
-            elements = header + struct.pack(">BH", 2, len(message)) + message
             profile, start_s = unpack(message, sent), time.monotonic()
             with socket.create_connection((HOST, port)) as connection:
-                connection.sendall(struct.pack(">BH", 1, len(elements)) + elements)
+                connection.sendall(directip_frame(message, number, sent))
                 while (
                     last := catalogue.previous(profile.call_sign, sent)
                 ) is None or last.time != profile.time:
@@ -196,11 +202,11 @@ def run(folder: Path, drops: int) -> None:
     report = Report(f"Scale: {drops:,} drops from {SHIPS} ships in {mails:,} shuffled mails, checked")
     small, large = ingest(folder / "few", few), ingest(folder / "all", drops)
     bare = bare_loop(folder / "all")
-    ratio, growth = large.wall_s / bare.wall_s, large.wall_s / small.wall_s
+    ratio, growth = large.cpu_s / bare.cpu_s, large.wall_s / small.wall_s
     report.row(
         "ingest to netCDF",
-        f"{large}, {ratio:.2f}×",
-        baseline=f"bare loop {bare}",
+        f"{large}: {ratio:.2f}× CPU, {large.wall_s / bare.wall_s:.2f}× by the clock",
+        baseline=f"bare loop with the same encoder {bare}",
         target="2×",
         met=ratio <= 2,
     )
@@ -218,6 +224,9 @@ def run(folder: Path, drops: int) -> None:
         target="11×",
         met=growth <= 11,
     )
+    cost, size_bytes = flood(folder / "flood", fleet)
+    case = f"{FLOOD_MESSAGES:,} two-parcel messages with one sequence number, in {size_bytes / 1e6:.1f} MB"
+    report.row(case, f"{cost.cpu_s:.1f} s CPU", target="10 s", met=cost.cpu_s < 10)
     started_s, delays_s = asyncio.run(live(folder / "all", fleet, drops))
     report.row("The daemon starts on that archive", f"{started_s:.2f} s", target="2 s", met=started_s < 2)
     worst_ms, median_ms = 1000 * statistics.quantiles(delays_s, n=100)[-1], 1000 * statistics.median(delays_s)

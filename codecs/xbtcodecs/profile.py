@@ -128,8 +128,7 @@ class Profile:
     def __post_init__(self) -> None:
         self._freeze_samples()
         self._check_time_and_place()
-        self._set("sources", tuple(self.sources))
-        self._set("attributes", MappingProxyType(dict(self.attributes)))
+        self._freeze_notes()
 
     def __len__(self) -> int:
         return len(self.depth_m)
@@ -148,7 +147,7 @@ class Profile:
             changed._set(name, value)
         if changes.get("flags") is not None:
             changed._set("flags", _frozen("flags", changes["flags"], len(self)))
-        changed._set("sources", tuple(changed.sources))
+        changed._freeze_notes()
         return changed
 
     def select(self, which: NDArray[np.bool_] | NDArray[np.intp] | slice) -> Self:
@@ -176,6 +175,10 @@ class Profile:
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
+    def _freeze_notes(self) -> None:
+        self._set("sources", tuple(self.sources))
+        self._set("attributes", MappingProxyType(dict(self.attributes)))
+
     def _freeze_samples(self) -> None:
         count = np.size(self.depth_m)
         if count > MAX_SAMPLES:
@@ -202,8 +205,8 @@ class Profile:
 
 
 _ARRAYS = ("depth_m", "temperature_c", "resistance_ohm", "elapsed_s", "flags")
-# What checking and filing add to a profile.
-_LABELS = {"flags", "call_sign", "quality", "gts", "test_probe", "sources"}
+# What checking, filing and writing change in a profile.
+_LABELS = {"flags", "call_sign", "quality", "gts", "test_probe", "sources", "attributes"}
 _FLAG_VALUES = np.array(list(Flag))
 
 

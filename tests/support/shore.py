@@ -9,6 +9,7 @@ from functools import cache
 from tests.support.profiles import DROP_TIME, make_profile
 from tests.support.stillness import pass_time
 from xbtcodecs.messages.packing import pack
+from xbtcodecs.packets.iridium import split
 from xbtlink.archive.catalogue import Catalogue
 from xbtlink.fakes.gateway import gateway_mail
 from xbtlink.runtime.clock import ManualClock
@@ -44,6 +45,15 @@ def mails(payloads, momsn=1, imei=IMEI, time=SENT):
     return [
         gateway_mail(imei, (momsn + step) % 65536, payload, time + timedelta(seconds=20 * step))
         for step, payload in enumerate(payloads)
+    ]
+
+
+def sent(*messages, minutes=0):
+    """Each ten minutes after the last, with a sequence number of its own."""
+    return [
+        mail
+        for step, data in enumerate(messages, start=minutes // 10)
+        for mail in mails(split(data, step), 10 * step, time=SENT + timedelta(minutes=10 * step))
     ]
 
 

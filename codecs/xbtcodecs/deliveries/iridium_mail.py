@@ -18,6 +18,7 @@ _GATEWAY_SUBJECT = re.compile(r"SBD Msg From Unit: *([\w.-]{1,32})", re.ASCII | 
 _ROCKBLOCK_SUBJECT = re.compile(r"Message (\d+) from RockBLOCK", re.IGNORECASE)
 _GATEWAY_TIME = re.compile(r"\w{3} (\w{3}) (\d\d?) (\d\d):(\d\d):(\d\d) (\d{4})")
 _HEX_LINES = re.compile(r"^[> \t]*Data:(.*(?:\n[> \t]*[0-9a-fA-F]+[ \t]*$)*)", re.MULTILINE)
+_NO_DATA_LINE = re.compile(r"^[> \t]*(Data:[ \t]*)?No Data\.?[ \t]*$", re.MULTILINE)
 
 
 def read(mail: Mail) -> Delivery | None:
@@ -57,11 +58,11 @@ def _read_gateway(mail: Mail, fields: dict[str, str]) -> Delivery:
 def _read_rockblock(mail: Mail, fields: dict[str, str], text: str) -> Delivery:
     has_status = "iridium session status" in fields
     failure = session_failure(_number(fields, "Iridium Session Status")) if has_status else None
-    if "No Data" in text:
-        payload = b""
-    elif digits := _HEX_LINES.search(text):
+    # Whichever line comes first is the service's own. A footer may say anything.
+    digits, no_data = _HEX_LINES.search(text), _NO_DATA_LINE.search(text)
+    if digits and not (no_data and no_data.start() <= digits.start()):
         payload = from_hex("".join(digits[1].replace(">", "").split()), "Data")
-    elif not (payload := _attachment(mail)[1]) and not failure:
+    elif not (payload := _attachment(mail)[1]) and not failure and not no_data:
         raise DataError(
             "the RockBLOCK mail has neither a Data line nor 'No Data': it may have been cut short"
         )

@@ -26,9 +26,10 @@ MAX_VALUES = 500_000  # a parsed value takes many times the memory of its text
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"')
 _GAP = re.compile(r"\s*")
-_GOOD_STATUS = re.compile(r"\b(ok|no error|success\w*|location|mt)\b")
+# Status 1 speaks of the MT message, and status 2 of the location or its "unacceptable quality".
+_GOOD_STATUS = re.compile(r"\b(ok|no error|success\w*|location|quality|mt)\b")
 _BAD_STATUS = re.compile(
-    r"time.?out|timed|large|exceed|incomplete|loss|lost|protocol|error|fail|deni|block|not"
+    r"time.?out|timed|large|exceed|incomplete|loss|lost|protocol|error|fail|deni|block|not|anomal|prohibit"
 )
 _CLOCK_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 

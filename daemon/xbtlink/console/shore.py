@@ -16,7 +16,7 @@ from xbtlink.console.charts.positions import Map, MapPoint, draw_map
 from xbtlink.console.charts.trace import draw_trace
 from xbtlink.console.metrics import Gauge
 from xbtlink.console.replies import Ask, Page, Refusal, as_file, paged, pick
-from xbtlink.console.site import API, Route, Site
+from xbtlink.console.site import API, Route, Site, verdict_record
 from xbtlink.console.voyages import find_voyage
 from xbtlink.console.wording import Words
 from xbtlink.runtime.health import Alarm
@@ -228,7 +228,7 @@ def _map_of(newest_first: Sequence[CatalogueEntry]) -> Map | None:
     for entry in newest_first:
         if entry.latitude is not None and entry.longitude is not None:
             words, label = wording.short_verdict(entry), "" if entry.ship in named else entry.ship
-            title = f"{entry.ship}, {wording.stamp(entry.time)}: {words.headline}"
+            title = f"{entry.ship}, {wording.stamp(entry.time)}: {words.headline}. {words.detail}".strip(" .")
             places.append(
                 MapPoint(entry.latitude, entry.longitude, words.tone, title, f"/profiles/{entry.id}", label)
             )
@@ -247,7 +247,7 @@ def _ship_record(vessel: Vessel) -> dict[str, Any]:
     }
     return pick(vessel, "ship", "drops", "last_contact") | {
         "silent": vessel.silence is not None,
-        "last_drop": last and pick(last, "id", "time", "latitude", "longitude", "verdict"),
+        "last_drop": last and pick(last, "id", "time", "latitude", "longitude") | verdict_record(last),
         "heartbeat": heartbeat,
     }
 

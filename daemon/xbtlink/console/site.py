@@ -34,12 +34,15 @@ _TITLES = {
     "jjvv": "BATHY (JJVV)",
     "table": "CSV table",
     "csv": "CSV (Devil)",
+    "tidy": "CSV (tidy)",
     "jsonl": "JSON",
     "edf": "Sippican EDF",
     "csiro": "CSIRO ASCII",
     "sage": "SAGE",
     "ctd78": "CTD-78",
     "freefield": "Free-field BT",
+    "asvp": "Sound speed (Kongsberg)",
+    "svp": "Sound speed (CARIS)",
 }
 _DOWNLOADS = {name: title for name, title in _TITLES.items() if name in FORMATS} | {
     name: name for name, format in FORMATS.items() if format.write and name not in _TITLES
@@ -185,4 +188,9 @@ class Site(ABC):
 
 def entry_record(entry: CatalogueEntry) -> dict[str, Any]:
     place = pick(entry, "id", "ship", "ship_name", "sender", "time", "latitude", "longitude")
-    return place | pick(entry, "samples", "max_depth_m", "verdict", "good_to_m", "partial")
+    return place | pick(entry, "samples", "max_depth_m", "partial") | verdict_record(entry)
+
+
+def verdict_record(entry: CatalogueEntry) -> dict[str, Any]:
+    stated = pick(entry, "verdict", "good_to_m", "doubt", "gts")
+    return stated | {"not_for_gts_because": wording.why_not_for_gts(entry)}

@@ -12,12 +12,14 @@ from xbtcodecs.probes import PROBES
 from xbtcodecs.profile import Finding, Flag, Profile, Verdict
 from xbtcodecs.times import parse_time
 from xbtlink.archive.catalogue import CatalogueEntry
-from xbtlink.qc import is_test_probe
+from xbtlink.qc import is_test_probe, passed_test, why_drop_another
 from xbtlink.qc.settings import Code
 
 UNKNOWN = "unknown"
 _USUAL_DEPTH_M = 760
 _DEEP_ENOUGH = 0.9
+# A message carries the mark, and not the reason for it.
+_HELD_BACK = "The ship did not mark it for the GTS, as when it fails the checks aboard or is in doubt there."
 _UNITS_S = (("d", 86400, 2), ("h", 3600, 2), ("min", 60, 1))  # and the least count that is worth stating
 
 
@@ -39,17 +41,35 @@ def depth_tone(good_to_m: float, probe_code: int | None) -> str:
     return "good" if good_to_m >= _DEEP_ENOUGH * full_depth_m(probe_code) else "caution"
 
 
+def why_not_for_gts(entry: CatalogueEntry) -> str | None:
+    if entry.gts is not False:
+        return None
+    return entry.doubt or ("It failed the checks." if entry.verdict == Verdict.DROP_AGAIN else _HELD_BACK)
+
+
 def short_verdict(entry: CatalogueEntry) -> Words:
+    """Its detail is the reason for a doubt, or for keeping the drop from the GTS."""
     if entry.verdict == Verdict.DROP_AGAIN:
-        return Words("bad", "Failed")
+        return Words("bad", "Failed", entry.doubt or "")
+    if not entry.verdict:
+        return Words("plain", "Not checked")
+    tone, headline = "good", "Good"
     if entry.verdict == Verdict.GOOD_TO_DEPTH and entry.good_to_m is not None:
-        return Words(depth_tone(entry.good_to_m, None), f"Good to {math.floor(entry.good_to_m)} m")
-    return Words("good", "Good") if entry.verdict else Words("plain", "Not checked")
+        tone = depth_tone(entry.good_to_m, entry.probe_code)
+        headline = f"Good to {math.floor(entry.good_to_m)} m"
+    if entry.doubt:
+        return Words("caution", "In doubt", entry.doubt)
+    if entry.gts is False:
+        return Words("caution", f"{headline}, not for the GTS", _HELD_BACK)
+    return Words(tone, headline)
 
 
 def verdict(profile: Profile, *, aboard: bool) -> Words:
     """Aboard, it also says what to do."""
     if is_test_probe(profile):
+        if passed_test(profile) is False:
+            failure = next(one for one in findings(profile) if one.code == Code.TEST_FAILED)
+            return Words("bad", "Test probe: failed", failure.message)
         return Words("plain", "Test probe", "It tests the equipment, and is not taken for a real drop.")
     if (quality := profile.quality) is None:
         return Words("plain", "Not checked")
@@ -59,6 +79,10 @@ def verdict(profile: Profile, *, aboard: bool) -> Words:
         return Words("bad", "Drop another probe" if aboard else "Failed the checks", cause)
     if doubt := next((one for one in faults if one.top_m is None), None):
         return Words("caution", "Good trace, with a doubt", doubt.message)
+    if aboard and (advice := why_drop_another(profile)):
+        return Words("caution", "Drop another probe to be sure", advice)
+    if profile.gts is False and not aboard:
+        return Words("caution", f"{str(quality).capitalize()}, not for the GTS", _HELD_BACK)
     reach = f"It reaches {math.floor(quality.good_to_m)} m." if quality.good_to_m else ""
     if quality.verdict is Verdict.GOOD_TO_DEPTH and quality.good_to_m is not None:
         tone = depth_tone(quality.good_to_m, profile.probe_code)

@@ -8,6 +8,7 @@ a message of any size into memory; and it does not say when the broker threw awa
 
 import asyncio
 import logging
+import secrets
 import ssl
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
@@ -103,6 +104,11 @@ async def connect(
         raise DeviceError(f"{settings.host}: {error.__cause__ or error}") from error
     finally:
         await _close(client)
+
+
+def spare_identifier(settings: MqttSettings) -> str:
+    """For a second connection, which under the daemon's own would take its session over."""
+    return f"{settings.client_id or 'xbtlink'}spare{secrets.token_hex(4)}"
 
 
 def has_session(client: "Client") -> bool:

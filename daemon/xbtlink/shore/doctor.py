@@ -2,22 +2,28 @@
 
 import asyncio
 import errno
-import secrets
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 
+from xbtlink.archive.catalogue import CATALOGUE_FILE
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.checkup import Result, attempt
+from xbtlink.runtime.database import find_damage
 from xbtlink.runtime.disk import is_held
 from xbtlink.runtime.errors import DeviceError
-from xbtlink.runtime.mqtt import MqttSettings, connect
+from xbtlink.runtime.health import read_snapshot
+from xbtlink.runtime.mqtt import connect, spare_identifier
 from xbtlink.runtime.threads import in_thread
+from xbtlink.shore import losses
 from xbtlink.shore import settings as tables
 from xbtlink.shore.daemon import RECEIVERS
+from xbtlink.shore.publish import checks
 from xbtlink.shore.receive.files import find_files
 from xbtlink.shore.receive.imap import MAX_LITERAL_BYTES
 from xbtlink.shore.receive.imap_session import ImapSession
 from xbtlink.shore.receive.mqtt import subscribe
 from xbtlink.shore.settings import ShoreSettings
+from xbtlink.shore.store.inbox import INBOX_FILE, Inbox
+from xbtlink.shore.store.ledger import LEDGER_FILE
 
 
 async def check(settings: ShoreSettings) -> AsyncIterator[Result]:
@@ -26,9 +32,36 @@ async def check(settings: ShoreSettings) -> AsyncIterator[Result]:
         yield Result("receivers", False, "none", advice)
     for name, table in settings.receivers.items():
         yield await attempt(name, _try(table, is_held(settings.state_path)), RECEIVERS[type(table)].advice)
-    if settings.publish:
-        advice = "Check the broker and [publish.broker]."
-        yield await attempt(AlarmCode.WIS2, _broker(settings.publish.broker), advice)
+    faults = list(_damage(settings))
+    for result in faults or _missing_drops(settings):
+        yield result
+    if settings.publish and not faults:
+        async for result in checks.check(settings, settings.publish):
+            yield result
+
+
+def _damage(settings: ShoreSettings) -> Iterator[Result]:
+    from_backup = "Stop the daemon, and put a backup in its place or move it away."
+    for path, advice in (
+        (settings.archive.directory / CATALOGUE_FILE, "Stop the daemon, and run `xbtlink rebuild`."),
+        (settings.state_path / INBOX_FILE, from_backup),
+        (settings.state_path / LEDGER_FILE, from_backup),
+    ):
+        if damage := find_damage(path):
+            yield Result(path.stem, False, f"{path} is damaged: {damage}", advice)
+
+
+def _missing_drops(settings: ShoreSettings) -> Iterator[Result]:
+    """Every server can be working, and drops still not reach the archive."""
+    snapshot, kinds = read_snapshot(settings.state_path), (AlarmCode.UNREAD_MAIL, AlarmCode.SESSION_LOST)
+    alarms = (
+        {code: one for code, one in snapshot.alarms.items() if code.startswith(kinds)} if snapshot else {}
+    )
+    if (settings.state_path / INBOX_FILE).is_file():
+        with Inbox(settings.state_path, create=False) as inbox:
+            alarms |= losses.find(inbox)
+    for code, alarm in alarms.items():
+        yield Result(code, False, alarm.message, alarm.advice)
 
 
 async def _try(table: tables.ReceiverSettings, daemon_runs: bool) -> str:
@@ -48,23 +81,13 @@ def _imap(settings: tables.ImapSettings) -> str:
     try:
         session.open()
         pace = "is told of new mail" if session.idles else f"looks every {settings.poll_s:g} s"
-        return f"{settings.place} has {len(session.uids_after(0))} mails; xbtlink {pace}"
+        return f"{settings.place} has {session.mails} mails; xbtlink {pace}"
     finally:
         session.close()
 
 
-def _identifier(settings: MqttSettings) -> str:
-    """Not the daemon's, whose session would otherwise be taken over."""
-    return f"{settings.client_id or 'xbtlink'}doctor{secrets.token_hex(4)}"
-
-
-async def _broker(settings: MqttSettings) -> str:
-    async with connect(settings, identifier=_identifier(settings)):
-        return f"connected to {settings.host}"
-
-
 async def _mqtt(settings: tables.SubscriberSettings) -> str:
-    async with connect(settings, identifier=_identifier(settings), clean_session=True) as client:
+    async with connect(settings, identifier=spare_identifier(settings), clean_session=True) as client:
         # A shared subscription would draw messages away from the stations.
         topics = [
             topic.split("/", 2)[-1] if topic.startswith("$share/") else topic for topic in settings.topics

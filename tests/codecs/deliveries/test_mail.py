@@ -112,3 +112,10 @@ def test_real_mail_agrees_with_its_file_name_and_the_standard_library(shared_dat
         payload = b"".join(part.get_payload(decode=True) for part in parts if part.get_filename())
         assert (f"{found.time:%Y%m%dT%H%M%SZ}", found.sender, found.momsn) == (time, imei, int(momsn))
         assert found.payload == payload
+
+
+@pytest.mark.parametrize("footer", [b"No Data in this mail may be passed on.", b"No Data", b"Data: private"])
+def test_a_footer_does_not_change_a_rockblock_mails_payload(footer):
+    assert read(ROCKBLOCK + b"\n\n" + footer)[0].payload == bytes.fromhex("0d0a4f4b111300ff")
+    empty = ROCKBLOCK.replace(b"Data: 0d0a4f4b111300ff", b"No Data")
+    assert read(empty + b"\n\n" + footer)[0].payload == b""

@@ -216,3 +216,25 @@ def test_real_argos(shared_data):
     first = found["sensor_mismatch_ds.txt"][0]
     assert (first.sender, len(first.payload), list(first.payload[:2])) == ("49887", 31, [33, 134])
     assert "expected raw bytes" in str(found["990660_A.DAT"][0])
+
+
+@pytest.mark.parametrize(
+    ("status", "usable"),
+    [
+        *(
+            (word, True)
+            for word in ("sbd_session_successful", "mt_message_too_large", "unacceptable_quality")
+        ),
+        *((word, False) for word in ("session_timeout", "mo_message_too_large", "rf_link_loss")),
+        *((word, False) for word in ("imei_anomaly", "imei_prohibited")),
+    ],
+)
+def test_cloudconnects_words_for_each_session_status(status, usable):
+    header = {
+        "imei": "3" * 15,
+        "momsn": 7,
+        "session_status": status,
+        "time_of_session": "2026-12-01 10:00:00",
+    }
+    (found,) = read_deliveries(json.dumps({"data": {"mo_header": header, "payload": "00ff"}}).encode())
+    assert (found.failure is None) == usable

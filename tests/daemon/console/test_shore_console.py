@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.consoles import beat, dead_server, fetch, shore_console
 from tests.support.profiles import DROP_TIME, make_profile
-from tests.support.shore import SENT, mails, message, shore_settings
+from tests.support.shore import SENT, mails, message, shore_settings, version
 from xbtcodecs.files import bufr
 from xbtcodecs.files.formats import FORMATS, read_any
 from xbtcodecs.files.hints import Hints
@@ -222,3 +222,31 @@ async def test_silence_shows_in_the_page_the_api_and_the_metrics_but_not_in_heal
     shore.station.health.raise_alarm("disk", "Full.", "Free some.")
     answer = await fetch(shore.url + "/healthz")
     assert (answer.status, json.loads(answer.body)) == (503, {"ok": False, "faults": ["disk"]})
+
+
+@pytest.mark.parametrize(
+    ("changes", "headline", "reason"),
+    [
+        ({"gts": False}, "Good, not for the GTS", "The ship did not mark it for the GTS"),
+        ({"gts": False, "samples": 26}, "Good to 17 m, not for the GTS", "The ship did not mark it"),
+        ({"latitude": -45.0}, "In doubt", "time or position"),
+    ],
+)
+async def test_a_cleared_flag_or_a_doubt_shows_everywhere_with_its_reason(
+    tmp_path, changes, headline, reason
+):
+    track = [version(seed=hours, time=DROP_TIME - timedelta(hours=hours)) for hours in (3, 2, 1)]
+    async with shore_console(tmp_path) as shore:
+        await shore.take(*mails([*track, version(**changes)]))
+        last, good, *_ = (await get(shore, "/api/v1/profiles"))["items"]
+        (ship,) = (await get(shore, "/api/v1/ships"))["items"]
+        pages = [await get(shore, path) for path in ("/", "/profiles", "/map", "/ships/TEST1")]
+        own_page = await get(shore, f"/profiles/{last['id']}")
+    assert (good["gts"], good["doubt"], good["not_for_gts_because"]) == (True, None, None)
+    assert last["gts"] is False
+    assert reason in last["not_for_gts_because"]
+    assert reason in ship["last_drop"]["not_for_gts_because"]
+    assert all(headline in page and reason in page for page in pages)
+    assert reason in own_page
+    assert "Good drop" not in own_page
+    assert "nothing wrong" not in own_page

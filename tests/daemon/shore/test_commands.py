@@ -15,6 +15,7 @@ from xbtcodecs.packets import argos
 from xbtcodecs.packets.iridium import split
 from xbtlink.fakes.argos_service import ds_text
 from xbtlink.runtime.disk import exclusive
+from xbtlink.shore import doctor
 
 STRANGER = "9" * 15
 LONG = message(points=250)
@@ -61,6 +62,53 @@ def test_retry_keeps_the_allow_list_until_it_is_changed(cli, station, tmp_path):
     assert archived(tmp_path / "a") == [LONG, message(1), message(2)]
     assert "5 retried: 4 released, 1 still" in cli("quarantine", "retry", *wider).out
     assert archived(tmp_path / "a") == [LONG, message(1), message(2), message(3)]
+
+
+def alarms(cli, station):
+    return json.loads(cli("status", "--json", *station).out)["alarms"]
+
+
+def listed(cli, station):
+    return [json.loads(line) for line in cli("quarantine", "list", "--json", *station).out.splitlines()]
+
+
+async def test_a_wrong_imei_in_allow_senders_is_an_alarm_until_the_drops_are_released(tmp_path, cli):
+    station = "--archive", tmp_path / "a"
+    async with ashore(tmp_path / "a", run=True, allow_senders=[STRANGER]) as shore:
+        await shore.take(b"junk", *mails([b"another instrument's data"]))
+        assert alarms(cli, station) == {}
+        await shore.take(*mails(split(LONG, 1)))
+        await shore.until(lambda: shore.alarms, step_s=1)
+        assert f"{IMEI}, is not in allow_senders" in shore.alarms["quarantine"].message
+        assert "quarantine" in [one.part async for one in doctor.check(shore.station.settings) if not one.ok]
+    assert list(alarms(cli, station)) == ["quarantine"]
+    cli("quarantine", "retry", *configure(tmp_path, IMEI))
+    assert alarms(cli, station) == {}
+
+
+async def test_a_drop_whose_first_parcel_never_came_is_an_alarm_until_it_does(tmp_path, cli):
+    first, *rest = mails(split(LONG, 1))
+    async with ashore(tmp_path, run=True) as shore:
+        await shore.take(*rest)
+        await shore.pass_time(hours=7)
+        await shore.until(lambda: "quarantine" in shore.alarms, step_s=1)
+        await shore.take(first)
+        await shore.until(lambda: not shore.alarms, step_s=1)
+
+
+def test_dismiss_spares_xbt_data_unless_it_is_named_and_outlasts_a_rebuild(cli, station, tmp_path):
+    *xbts, junk = [one["id"] for one in listed(cli, station)]
+    assert cli("quarantine", "dismiss", *station).out.startswith("1 dismissed, 5 kept")
+    assert [one["id"] for one in listed(cli, station)] == xbts
+    assert "state: dismissed" in cli("quarantine", "show", junk, *station).out
+    assert cli("quarantine", "dismiss", junk, *station).code == 1
+    assert cli("quarantine", "dismiss", *xbts, *station).code == 0
+    assert alarms(cli, station) == {}
+    for out in ("a", "b"):
+        assert cli("rebuild", *station, "--out", tmp_path / out).code == 0
+        assert listed(cli, ("--archive", tmp_path / out)) == []
+    assert cli("quarantine", "retry", xbts[0], *configure(tmp_path, IMEI, STRANGER)).code == 0
+    assert message(1) in archived(tmp_path / "a")
 
 
 @pytest.mark.parametrize("catalogue", [None, b"", b"not a database" * 100], ids=["kept", "empty", "damaged"])

@@ -1,17 +1,17 @@
 """Faults that other stations have met, as far as they touch the shore."""
 
-import asyncio
 import itertools
 import os
 import subprocess
 import sys
-from contextlib import asynccontextmanager, suppress
+from contextlib import suppress
 
 import pytest
 
 from tests.support.daemons import toml
 from tests.support.profiles import profiles
-from tests.support.servers import HOST, Dovecot, Mosquitto
+from tests.support.relay import relay
+from tests.support.servers import Dovecot, Mosquitto
 from tests.support.shore import IMEI, SENT, ashore, mails, message
 from xbtcodecs.packets.iridium import split
 from xbtlink.fakes.gateway import gateway_mail
@@ -20,38 +20,6 @@ from xbtlink.shore.reassemble import classify
 
 LONG = message(points=250)
 (PARCEL,) = split(message(), 1)
-
-
-@asynccontextmanager
-async def relay(server, fault):
-    """Between the station and the server. `fault(line)` sees each command, and may say close or hush."""
-    tasks = set()
-
-    async def copy(reader, writer):
-        with suppress(OSError):
-            while data := await reader.read(65536):
-                writer.write(data)
-
-    async def serve(reader, writer):
-        tasks.add(asyncio.current_task())
-        far_reader, far_writer = await asyncio.open_connection(HOST, server.port)
-        answers = asyncio.create_task(copy(far_reader, writer))
-        with suppress(OSError, asyncio.CancelledError):
-            while (line := await reader.readline()) and (action := fault(line)) != "close":
-                if action == "hush":
-                    answers.cancel()
-                far_writer.write(line)
-        answers.cancel()
-        writer.close()
-        far_writer.close()
-
-    async with await asyncio.start_server(serve, HOST, 0) as listener:
-        try:
-            yield listener.sockets[0].getsockname()[1]
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks)
 
 
 async def test_a_mailbox_check_sends_the_previous_message_again(tmp_path):

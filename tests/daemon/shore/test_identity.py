@@ -14,7 +14,7 @@ import pytest
 
 import xbtcodecs
 from tests.support.profiles import DROP_TIME, make_profile, profiles
-from tests.support.shore import SENT, archived, ashore, mails, message, save, version
+from tests.support.shore import SENT, archived, ashore, mails, message, save, sent, version
 from xbtcodecs.files import jsonl
 from xbtcodecs.messages.packing import pack, unpack
 from xbtcodecs.packets.iridium import split
@@ -24,15 +24,6 @@ from xbtlink.archive.naming import profile_id
 from xbtlink.qc import assess
 
 SHORT, FULL = version(500), version()
-
-
-def sent(*messages, minutes=0):
-    """Each ten minutes after the last, with a sequence number of its own."""
-    return [
-        mail
-        for step, data in enumerate(messages, start=minutes // 10)
-        for mail in mails(split(data, step), 10 * step, time=SENT + timedelta(minutes=10 * step))
-    ]
 
 
 def names(directory, ship="[A-Z0-9]*"):

@@ -1,4 +1,4 @@
-"""xbtlink quarantine list, show and retry"""
+"""xbtlink quarantine list, show, retry and dismiss"""
 
 import json
 import sys
@@ -78,7 +78,7 @@ def retry(
         after = retry_quarantined(batch, numbers or ())
         for number in sorted(set(numbers or ()) - {one.id for one in after}):
             problems.add(number, "it is not in quarantine")
-        staying = [one for one in after if one.state is State.QUARANTINED]
+        staying = [one for one in after if one.state in (State.QUARANTINED, State.DISMISSED)]
         for one in staying:
             problems.add(one.id, one.reason or "")
         profiles = len({one.key for one in after if one.state is State.ARCHIVED})
@@ -88,6 +88,29 @@ def retry(
         print(f"{counted(profiles, 'profile')} archived")
         if staying and batch.beside_daemon:
             print("The running daemon read them, with the settings that it started with.", file=sys.stderr)
+    problems.exit_if_any()
+
+
+def dismiss(
+    numbers: Annotated[
+        list[int] | None,
+        typer.Argument(metavar="[ID]...", help="Default: all that are not XBT data.", show_default=False),
+    ] = None,
+    archive: ShoreArchive = None,
+    config: ShoreConfig = None,
+) -> None:
+    """Take them off the list. Their bytes are kept, and `show` and `retry` still take their IDs."""
+    from xbtlink.shore.store.inbox import Inbox
+
+    settings, problems = shore_settings(archive, config), Problems()
+    with open_inbox(settings), Inbox(settings.state_path) as inbox:
+        held = {one.id for one in inbox.outcomes.quarantined()}
+        spared = set() if numbers else {one.id for one in inbox.outcomes.quarantined_xbts()}
+        chosen = held.intersection(numbers or held) - spared
+        inbox.dismiss(sorted(chosen))
+    for number in sorted(set(numbers or ()) - held):
+        problems.add(number, "it is not in quarantine")
+    print(f"{len(chosen)} dismissed" + (f", {len(spared)} kept: XBT data goes only by ID" if spared else ""))
     problems.exit_if_any()
 
 
@@ -105,4 +128,4 @@ def _facts(one: "Outcome") -> dict[str, object]:
     }
 
 
-COMMANDS = {"list": list_all, "show": show, "retry": retry}
+COMMANDS = {"list": list_all, "show": show, "retry": retry, "dismiss": dismiss}

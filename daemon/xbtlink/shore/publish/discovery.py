@@ -11,7 +11,7 @@ from xbtcodecs.errors import DataError
 from xbtcodecs.times import parse_time
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.disk import write_atomically
-from xbtlink.runtime.mqtt import connect, publish
+from xbtlink.runtime.mqtt import connect, publish, spare_identifier
 from xbtlink.runtime.station import Station
 from xbtlink.shore.publish.files import RECORD_NAME
 from xbtlink.shore.settings import PublishSettings
@@ -32,8 +32,7 @@ async def keep_record(station: Station, settings: PublishSettings, folder: Path,
             href=f"{settings.url}/{RECORD_NAME}",
             now=now,
         )
-        client_id = settings.broker.client_id
-        async with connect(settings.broker, identifier=client_id and f"{client_id}record") as client:
+        async with connect(settings.broker, identifier=spare_identifier(settings.broker)) as client:
             await publish(client, wis2.metadata_topic(settings.centre_id), message)
         await asyncio.to_thread(ledger.mark_record_announced, metadata_id, wis2.digest(record))
     station.health.set_state(AlarmCode.DISCOVERY, "announced", metadata_id)

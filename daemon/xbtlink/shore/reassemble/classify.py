@@ -47,7 +47,9 @@ def _label(delivery: Delivery, at: float, settings: ShoreSettings) -> Label:
     label = _label_content(delivery, at)
     if settings.allow_senders is None or delivery.sender in settings.allow_senders:
         return label
-    is_xbt = label.kind in (Kind.WHOLE, Kind.START, Kind.PACKET) or label.number == 1
+    is_xbt = label.kind in (Kind.WHOLE, Kind.START, Kind.PACKET) or (
+        label.kind == Kind.PARCEL and label.state is State.WAITING
+    )
     reason = f"the sender, {delivery.sender or 'unknown'}, is not in allow_senders"
     return Label(Kind.REFUSED if is_xbt else Kind.NONE, State.QUARANTINED, reason)
 

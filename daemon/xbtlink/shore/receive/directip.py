@@ -1,7 +1,9 @@
 """Iridium DirectIP: the gateway connects, sends one frame, and is answered after the commit.
 
 The protocol has no authentication, so only listed addresses are heard. A frame that is not confirmed, because
-it was cut short or could not be stored, is one that the gateway sends again.
+it was cut short or could not be stored, is one that the gateway sends again. But a gateway can be
+set to expect no confirmation, and then counts whatever was read as delivered. So when a frame cannot be
+stored it is held in memory, and the port stays closed until it can.
 """
 
 import asyncio
@@ -30,15 +32,24 @@ class DirectIpReceiver(Receiver[DirectIpSettings]):
     def __post_init__(self) -> None:
         self._connections: set[asyncio.Task[None]] = set()
         self._quiet_until_s = 0.0
+        self._held: list[Raw] = []
+        self._failed = asyncio.Event()
 
     async def run(self) -> None:
+        if self._held:
+            await self._intake.receive(*self._held)
+            self._held.clear()
+        self._failed.clear()
         try:
             server = await asyncio.start_server(self._admit, self._settings.host, self._settings.port)
         except OSError as error:
             raise DeviceError(f"cannot listen on {self._settings.place}: {error.strerror}") from error
         try:
             self._report("listening", self._settings.place)
-            await asyncio.Event().wait()
+            await self._failed.wait()
+            server.close()
+            await asyncio.gather(*self._connections)
+            raise DeviceError("the port is closed until frames can be stored", advice="Free some disk space.")
         finally:
             server.close()
             for task in self._connections:
@@ -72,10 +83,12 @@ class DirectIpReceiver(Receiver[DirectIpSettings]):
         if not data:
             return
         refusal = None if directip.recognise(frame := bytes(data)) else _not_a_frame(frame)
+        raw = Raw(frame, "directip", peer, refusal=refusal)
         try:
-            await self._intake.receive(Raw(frame, "directip", peer, refusal=refusal))
-        except (OSError, sqlite3.Error) as error:
-            self._complain(peer, f"the frame cannot be stored: {error}")
+            await self._intake.receive(raw)
+        except (OSError, sqlite3.Error):
+            self._held.append(raw)
+            self._failed.set()
             return
         if not _lacking(data) and data[0] == directip.REVISION:
             self._station.capture.record(self._name, "out", directip.CONFIRMATION)

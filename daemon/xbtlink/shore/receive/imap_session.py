@@ -6,6 +6,7 @@ import socket
 import ssl
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from imapclient import IMAPClient
 from imapclient.exceptions import LoginError
@@ -16,6 +17,8 @@ from xbtlink.runtime.tls import client_context, untrusted
 from xbtlink.shore.settings import ImapSettings
 
 Tap = Callable[[Direction, bytes], None]
+
+_MOST_SEARCHED = 20_000  # UIDs at once: the answer is one line, and imaplib takes a million bytes of it
 
 
 class ImapSession:
@@ -43,36 +46,46 @@ class ImapSession:
             self._log_in()
             self.idles: bool = settings.idle and self._client.has_capability("IDLE")
             try:
-                return int(self._client.select_folder(settings.mailbox, readonly=True)[b"UIDVALIDITY"])
+                mailbox = self._client.select_folder(settings.mailbox, readonly=True)
             except imaplib.IMAP4.abort:
                 raise
             except imaplib.IMAP4.error as error:
-                raise DeviceError(
+                raise self._lack_of_rights(error) or DeviceError(
                     f"cannot open the mailbox {settings.mailbox!r}: {error}",
                     advice="Check the mailbox's name.",
                 ) from error
+            self.mails: int = mailbox.get(b"EXISTS", 0)
+            self._long_until_uid: int = mailbox.get(b"UIDNEXT", 0) if self.mails > _MOST_SEARCHED else 0
+            self._searched_to_uid = 0
+            return int(mailbox[b"UIDVALIDITY"])
 
     def uids_after(self, uid: int) -> list[int]:
+        """Of a long mailbox, only the next few thousand. None at all means that there are no more."""
+        since = ["SINCE", self._settings.since] if self._settings.since else []
         with self._faults():
             self._client.noop()  # some servers show new mail to a search only after this
             self._client._imap.untagged_responses.clear()
+            uid = max(uid, self._searched_to_uid)
+            while (end := uid + _MOST_SEARCHED) < self._long_until_uid:
+                if uids := self._client.search(["UID", f"{uid + 1}:{end}", *since]):
+                    return sorted(uids)
+                uid = self._searched_to_uid = end
             # `n:*` names the last mail even when its UID is below n.
-            return sorted(found for found in self._client.search(["UID", f"{uid + 1}:*"]) if found > uid)
+            return sorted(one for one in self._client.search(["UID", f"{uid + 1}:*", *since]) if one > uid)
+
+    def has(self, uid: int) -> bool:
+        with self._faults():
+            return uid in self._client.search(["UID", str(uid)])
 
     def sizes(self, uids: list[int]) -> dict[int, int]:
-        with self._faults():
-            found = self._client.fetch(uids, ["RFC822.SIZE"])
-            return {uid: int(found[uid].get(b"RFC822.SIZE", 0)) for uid in uids if uid in found}
+        """As with `fetch`, a mail for which the server gives nothing is left out."""
+        found = self._fetch(uids, "RFC822.SIZE")
+        return {uid: int(found[uid].get(b"RFC822.SIZE") or 0) for uid in uids if uid in found}
 
     def fetch(self, uids: list[int], first_bytes: int | None = None) -> dict[int, bytes]:
-        """A mail that someone has deleted meanwhile is left out."""
-        with self._faults():
-            part = f"<0.{first_bytes}>" if first_bytes else ""
-            found = self._client.fetch(uids, [f"BODY.PEEK[]{part}"])
-        mails = {uid: found[uid].get(b"BODY[]<0>" if part else b"BODY[]") for uid in uids if uid in found}
-        if withheld := [uid for uid, mail in mails.items() if mail is None]:
-            raise DeviceError(f"the server gave no content for the mail with UID {withheld[0]}")
-        return mails
+        part = f"<0.{first_bytes}>" if first_bytes else ""
+        found, name = self._fetch(uids, f"BODY.PEEK[]{part}"), b"BODY[]<0>" if part else b"BODY[]"
+        return {uid: mail for uid in uids if (mail := found.get(uid, {}).get(name))}
 
     def idle(self, limit_s: float) -> None:
         """Return when the server has news, or after the time. A server that has gone silent fails here."""
@@ -94,6 +107,29 @@ class ImapSession:
                 socket.socket.shutdown(client.socket(), socket.SHUT_RDWR)
             with suppress(OSError, ValueError):
                 client.shutdown()
+
+    def _fetch(self, uids: list[int], item: str) -> dict[int, dict[bytes, Any]]:
+        with self._faults():
+            try:
+                return dict(self._client.fetch(uids, [item]))
+            except imaplib.IMAP4.error as error:
+                if isinstance(error, imaplib.IMAP4.abort) or self._lack_of_rights(error):
+                    raise
+            self._client._imap.untagged_responses.pop("FETCH", None)
+        if len(uids) == 1:
+            return {}
+        # One bad mail fails the whole command.
+        return {uid: parts for one in uids for uid, parts in self._fetch([one], item).items()}
+
+    def _lack_of_rights(self, error: Exception) -> DeviceError | None:
+        """Microsoft 365 accepts the login, and only then finds that it gives no way into the mailbox."""
+        if "authenticated but not connected" not in str(error).lower():
+            return None
+        return DeviceError(
+            f"{self._settings.user} is authenticated but not connected to a mailbox",
+            advice="The login lacks rights to this mailbox. Ask its administrator to turn IMAP on for it, "
+            "and to give this user or application full access. The user must be the mailbox's own address.",
+        )
 
     def _has_unread_bytes(self) -> bool:
         """News that came with the answer to IDLE is already buffered, where polling the socket misses it."""
@@ -124,6 +160,8 @@ class ImapSession:
             else:  # LOGIN takes only ASCII
                 self._client.plain_login(settings.user, value)
         except LoginError as error:
+            if refusal := self._lack_of_rights(error):
+                raise refusal from None
             # The server's own words are left out, since it may repeat what it was sent.
             if isinstance(error.__context__, imaplib.IMAP4.abort) or "[UNAVAILABLE]" in str(error):
                 raise DeviceError("the server broke off the login") from None
@@ -165,4 +203,4 @@ class ImapSession:
         except ssl.SSLCertVerificationError as error:
             raise untrusted(self._settings.host, error) from error
         except (imaplib.IMAP4.error, OSError) as error:
-            raise DeviceError(f"{self._settings.host}: {error}") from error
+            raise self._lack_of_rights(error) or DeviceError(f"{self._settings.host}: {error}") from error

@@ -36,7 +36,8 @@ class Intake:
             advice = "Free some disk space. What was not stored stays with its sender, and is taken later."
             health.raise_alarm(AlarmCode.INBOX, f"Deliveries cannot be stored: {error}.", advice)
             raise
-        health.clear_alarm(AlarmCode.INBOX)
+        if raws:  # a bookmark can fit where a delivery would not
+            health.clear_alarm(AlarmCode.INBOX)
         self.stored.set()
 
     async def bookmark(self, name: str) -> str | None:

@@ -181,7 +181,10 @@ class Inbox(Database):
         self.change("REPLACE INTO bookmark VALUES (?, ?)", *bookmarks)
 
     def bookmarks(self, prefix: str) -> dict[str, str]:
-        rows = self.query("SELECT * FROM bookmark WHERE substr(name, 1, length(?1)) = ?1", (prefix,))
+        """The one that was marked last comes last."""
+        rows = self.query(
+            "SELECT * FROM bookmark WHERE substr(name, 1, length(?1)) = ?1 ORDER BY rowid", (prefix,)
+        )
         return {row["name"]: row["value"] for row in rows}
 
     def bookmark(self, name: str) -> str | None:

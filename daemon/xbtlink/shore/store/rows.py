@@ -35,7 +35,7 @@ class Kind(StrEnum):
     PACKET = "packet"  # an Argos packet whose CRC holds
     DAMAGED = "damaged"  # any other Argos message
     HEARTBEAT = "heartbeat"  # a ship's status message
-    REFUSED = "refused"  # an XBT message or its start, from a sender that is not allowed
+    REFUSED = "refused"  # an XBT message or a part of one, from a sender that is not allowed
     RETRIED = "retried"  # out of quarantine, and about to be read again
 
 

@@ -72,6 +72,43 @@ async def test_mqtt_keeps_its_session_when_either_side_restarts(tmp_path):
             assert await shore.until_archived(2) == [message(0), message(1)]
 
 
+@pytest.mark.parametrize("released", [False, True])
+async def test_mqtt_keeps_its_session_when_the_topics_are_edited(tmp_path, released):
+    with Mosquitto() as broker:
+        other = broker.settings(topics=["other/+"])
+        async with ashore(tmp_path, run=True, mqtt=[broker.settings(), other]) as shore:
+            await shore.until_state("mqtt", "connected")
+            await shore.until_state("mqtt-2", "connected")
+            if released:  # which kept only the client ID, under the topics and the broker
+                shore.inbox.query("DELETE FROM bookmark WHERE name NOT LIKE 'mqtt %'")
+        broker.publish(TOPIC, message(0))
+        broker.publish("other/VLHJ", message(1))
+        async with ashore(tmp_path, run=True, mqtt=[other, broker.settings(topics=["fleet/+"])]) as shore:
+            assert await shore.until_archived(2) == [message(0), message(1)]
+            assert set(shore.inbox.outcomes.contacts(0, 2)) == {"VLHJ"}
+            assert shore.alarms == {}
+            await shore.until(lambda: '["fleet/+"]' in shore.inbox.bookmarks("topics").values(), step_s=300)
+            broker.publish(TOPIC, message(2))
+            broker.publish("fleet/VLHJ", message(3))
+            assert (await shore.until_archived(3))[2:] == [message(3)]
+
+
+async def test_mqtt_says_for_a_day_that_the_broker_had_lost_its_session(tmp_path):
+    with Mosquitto() as broker:
+        async with ashore(tmp_path, run=True, mqtt=[broker.settings()]) as shore:
+            await shore.until_state("mqtt", "connected")
+            assert shore.alarms == {}
+        broker.stop()
+        (broker.folder / "mosquitto.db").unlink()
+        broker.start()
+        for _ in range(2):  # a restart does not hide it
+            async with ashore(tmp_path, run=True, mqtt=[broker.settings()]) as shore:
+                await shore.until(lambda shore=shore: "session_lost:mqtt" in shore.alarms)
+        async with ashore(tmp_path, run=True, mqtt=[broker.settings()]) as shore:
+            await shore.until(lambda: shore.alarms)
+            await shore.until(lambda: not shore.alarms, step_s=6 * 3600)
+
+
 async def test_mqtt_goes_on_past_more_junk_than_the_broker_keeps_in_flight(tmp_path):
     with Mosquitto() as broker:
         async with ashore(tmp_path, run=True, mqtt=[broker.settings()]) as shore:
@@ -123,8 +160,24 @@ async def test_directip_confirms_nothing_that_is_cut_foreign_or_not_stored(tmp_p
         with full_disk(shore.inbox):
             assert await send(port, directip_frame(PAGES)) == b""
         assert "inbox" in shore.alarms
+        await shore.until_state("directip", "down")
+        await shore.until_state("directip", "listening")
         assert await send(port, frame) == CONFIRMED
         assert (await shore.until_archived(1), shore.alarms) == ([message()], {})
+
+
+async def test_directip_closes_its_port_until_the_frame_that_it_has_read_is_stored(tmp_path):
+    port = free_port()
+    async with ashore(tmp_path, run=True, directip=[{"port": port}]) as shore:
+        await shore.until_state("directip", "listening")
+        with full_disk(shore.inbox):
+            assert await send(port, directip_frame(PAGES)) == b""
+            await shore.until(lambda: "directip" in shore.alarms)
+            with pytest.raises(ConnectionRefusedError):
+                await send(port, directip_frame(message(1)))
+        await shore.until_state("directip", "listening")
+        assert shore.inbox.raw_bytes(shore.inbox.last_raw_id()) == directip_frame(PAGES)
+        assert shore.alarms == {}
 
 
 async def test_directip_hears_only_listed_addresses(tmp_path):
