@@ -44,3 +44,16 @@ def test_a_bit_field_never_wraps():
     assert layout.unpack(b"\xa0\xc0") == {"a": 5, "b_c": 3}
     with pytest.raises(DataError, match="b c 128: the field holds 0 to 127"):
         layout.pack({"a": 0, "b_c": 128})
+
+
+def test_a_copy_with_new_labels_is_as_frozen_and_as_checked_as_any():
+    original = make_profile(2)
+    notes = {"netcdf:Operator": "a"}
+    changed = original.replace(flags=[1, 4], sources=["a file"], attributes=notes)
+    notes.clear()
+    assert original.flags is None
+    assert not changed.flags.flags.writeable
+    assert changed.sources == ("a file",)
+    assert changed.attributes == {"netcdf:Operator": "a"}
+    with pytest.raises(DataError, match="flags has 1 values"):
+        original.replace(flags=[1])

@@ -55,11 +55,6 @@ def merge(profile: Profile, earlier: Profile) -> Profile | None:
     return best.replace(**{name: getattr(other, name) for name in lacking})
 
 
-def goes_deeper(profile: Profile, earlier: Profile) -> bool:
-    """Whether the earlier file was read while it was still being written."""
-    return not earlier.thinned and profile.depth_m[-1] > earlier.depth_m[-1] * MUCH_DEEPER
-
-
 def _merit(profile: Profile) -> tuple[bool, int, bool, int]:
     return not profile.thinned, len(profile), profile.time is not None, len(profile.attributes)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import lru_cache
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.messages.dense import frame
@@ -45,6 +46,7 @@ def by_body(pieces: Iterable[Piece]) -> list[Copies]:
     return list(found.values())
 
 
+@lru_cache(512)  # a message is joined afresh whenever a piece comes near it
 def fault(data: bytes, at: float, *, cut: bool = False) -> str | None:
     """Why these bytes are not a message, or with `cut` the start of one; None if they are."""
     try:
