@@ -5,10 +5,10 @@ from xbtlink.fakes import ocean
 from xbtlink.qc import assess
 
 
-async def test_the_short_form_of_the_fault_run(tmp_path):
-    outcome = await soak(tmp_path, drops=14, kills=4, restarts=2, seed=1)
-    assert outcome.whole == 13
-    assert outcome.events["modem failures"] and outcome.events["duplicates"]
+async def test_the_short_form_of_the_kill_run(tmp_path):
+    outcome = await soak(tmp_path, drops=6, kills=4, seed=1)
+    assert outcome.whole == 5
+    assert outcome.events.total() == 4
 
 
 def test_no_sound_drop_of_the_full_voyage_is_one_that_the_ship_would_keep_aboard():

@@ -1,7 +1,7 @@
-"""The fault run: a voyage through real daemons and servers, while everything that can fail does.
+"""The kill run: real daemons in real time, under SIGKILL. Every other trouble is in tests/voyage.
 
-`python -m tests.support.soak` is the full form. The seed fixes the drops and the order of the faults; where
-each SIGKILL lands in a daemon's work is up to the scheduler.
+`python -m tests.support.soak` is the full form. The seed fixes the drops and the order of the kills; where
+each lands in a daemon's work is up to the scheduler.
 """
 
 import argparse
@@ -29,15 +29,12 @@ from xbtlink.archive.catalogue import Catalogue
 from xbtlink.fakes import ocean
 from xbtlink.fakes.deck import open_deck
 from xbtlink.fakes.gateway import gateway_mail
-from xbtlink.fakes.modem import Fault
 from xbtlink.fakes.recorder import devil_lines
 from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.health import read_snapshot
 from xbtlink.status import shore_summary
 
-MODEM_FAULTS = (Fault(32), Fault(13), Fault(18, arrives=True), Fault(17, arrives=True), Fault(power_dip=True))
 KILLS = ("ship, as a probe falls", "shore", "ship, after a drop", "shore")
-RESTARTS = ("mail server", "broker")
 SAMPLES_A_SECOND = 200  # of a drop that is to be cut
 SAMPLE_BYTES = 32  # in the journal
 
@@ -59,23 +56,16 @@ class Outcome:
 
 
 class Gateway:
-    """Hands each session to the shore late, out of order, by either route and sometimes twice."""
+    """Holds sessions back, so that the shore has some to receive as it is killed."""
 
-    def __init__(self, mailbox, broker, chance, events):
-        self._mailbox, self._broker, self._chance, self._events = mailbox, broker, chance, events
+    def __init__(self, mailbox, broker, chance):
+        self._mailbox, self._broker, self._chance = mailbox, broker, chance
         self.held = []
         self.delivered = set()  # the shore stores the same bytes from the same place once
 
     def take(self, session):
-        status = 0 if session.succeeded else 13
-        copies = 2 if session.momsn % 7 == 3 else 1
-        self._events["duplicates"] += copies - 1
-        self._events["failed sessions at the gateway"] += bool(status)
-        for copy in range(copies):
-            now = datetime.now(UTC) + timedelta(seconds=copy)
-            self.held.append(
-                (session, gateway_mail(session.imei, session.momsn, session.payload, now, status))
-            )
+        mail = gateway_mail(session.imei, session.momsn, session.payload, datetime.now(UTC))
+        self.held.append((session, mail))
 
     def deliver(self, keep=0):
         self._chance.shuffle(self.held)
@@ -90,9 +80,9 @@ class Gateway:
 
 
 class Run:
-    def __init__(self, ship, shore, deck, gateway, servers, chance, events):
+    def __init__(self, ship, shore, deck, gateway, chance, events):
         self.ship, self.shore, self.deck, self.gateway = ship, shore, deck, gateway
-        self.servers, self.chance, self.events = servers, chance, events
+        self.chance, self.events = chance, events
         self.cuts = {}
 
     def ask_ship(self, sql, *values):
@@ -108,9 +98,7 @@ class Run:
         return self.ask_ship(sql, drop.time.timestamp())
 
     async def carry(self, drop, fault):
-        self.events[f"SIGKILL of the {fault}" if fault in KILLS else f"restarts of the {fault}"] += bool(
-            fault
-        )
+        self.events[f"SIGKILL of the {fault}"] += bool(fault)
         if fault == "ship, as a probe falls":
             await self.cut(drop)
         else:
@@ -122,9 +110,6 @@ class Run:
         self.gateway.deliver(keep=0 if fault else 6)
         if fault == "shore":
             await self.kill(self.shore, within_s=0.05)
-        elif fault in RESTARTS:
-            self.servers[fault].stop()
-            self.servers[fault].start()
 
     async def cut(self, drop):
         header, samples = devil_lines(drop)
@@ -159,40 +144,35 @@ class Run:
         return counts["deliveries"] >= len(self.gateway.delivered) and not counts["not_yet_read"]
 
 
-def plan(drops, kills, restarts, chance):
-    faults = [KILLS[n % len(KILLS)] for n in range(kills)] + [RESTARTS[n % 2] for n in range(restarts)]
-    faults += [None] * (drops - len(faults))
+def plan(drops, kills, chance):
+    faults = [KILLS[n % len(KILLS)] for n in range(kills)] + [None] * (drops - kills)
     chance.shuffle(faults)
     return faults
 
 
-async def soak(folder, drops, kills, restarts, seed):
+async def soak(folder, drops, kills, seed):
     chance, outcome = random.Random(seed), Outcome()
     start = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=4 * drops)
     voyage = list(ocean.voyage(start, drops, call_sign="SOAK1", seed=seed))
     with ExitStack() as stack:
         mailbox, broker = stack.enter_context(Dovecot()), stack.enter_context(Mosquitto())
-        gateway = Gateway(mailbox, broker, random.Random(seed + 1), outcome.events)
+        gateway = Gateway(mailbox, broker, random.Random(seed + 1))
         async with open_deck(SystemClock(), gateway.take) as deck:
-            for _ in range(max(drops // 10, 2)):
-                deck.modem.faults += [*[Fault()] * chance.randrange(4, 12), chance.choice(MODEM_FAULTS)]
-            failures = sum(fault != Fault() for fault in deck.modem.faults)
             aboard = deck.tables() | {"ship": {"call_sign": "SOAK1"}, "message": {"tolerance_c": 0.006}}
             aboard["iridium"]["daily_bytes"], aboard["recorder"]["quiet_s"] = 10**9, 0.3
+            del aboard["gps"]  # drops that are hours apart come within seconds, which no GPS would bear out
             ashore = {
                 "imap": [mailbox.settings(poll_s=1)],
                 "mqtt": [broker.settings(topics=["xbtlink/+/mo"])],
             }
             ship = stack.enter_context(Daemon("ship", folder, aboard))
             shore = stack.enter_context(Daemon("shore", folder, ashore))
-            await asyncio.gather(ship.start(), shore.start(), deck.connected())
+            await asyncio.gather(ship.start(), shore.start(), deck.ports["recorder"].connected.wait())
             await until(lambda: _is_subscribed(shore))
-            servers = dict(zip(RESTARTS, (mailbox, broker), strict=True))
-            run = Run(ship, shore, deck, gateway, servers, chance, outcome.events)
-            for drop, fault in zip(voyage, plan(drops, kills, restarts, chance), strict=True):
+            run = Run(ship, shore, deck, gateway, chance, outcome.events)
+            for drop, fault in zip(voyage, plan(drops, kills, chance), strict=True):
                 await run.carry(drop, fault)
             await run.settle()
-            outcome.events["modem failures"] = failures - sum(fault != Fault() for fault in deck.modem.faults)
             assert [await ship.stop(), await shore.stop()] == [0, 0]
     _judge(voyage, run.cuts, _read_archive(ship.archive), _read_archive(shore.archive), outcome)
     return outcome
@@ -241,7 +221,7 @@ def _judge(voyage, cuts, aboard, ashore, outcome):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {"drops": 1000, "kills": 120, "restarts": 20, "seed": 1}.items():
+    for name, default in {"drops": 60, "kills": 40, "seed": 1}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     logging.disable()  # paho reports each of the gateway's goodbyes as an error
     folder = Path(tempfile.mkdtemp(prefix="xbtlink-soak-"))
