@@ -7,7 +7,7 @@ from xbtcodecs.errors import DataError
 from xbtcodecs.messages.packing import Packed, find_format, pack
 from xbtcodecs.packets import argos, iridium
 from xbtcodecs.profile import Flag, Profile
-from xbtlink.qc import assess, fit_for_gts
+from xbtlink.qc import assess, fit_for_gts, is_test_probe
 from xbtlink.qc.settings import Code
 
 
@@ -34,6 +34,8 @@ class Packer:
         """Also give the profile as it was checked."""
         if self.use_qc:
             profile = _checked(profile, sends_flags=self.format.lower() == "dense")
+        elif is_test_probe(assess(profile)):  # its samples may go, but never as the sea
+            profile = profile.replace(gts=False)
         packed = self._pack(profile, self.max_bytes)
         if self.link and len(packed.data) > iridium.MAX_MESSAGE_BYTES:
             packed = self._pack(profile, iridium.MAX_MESSAGE_BYTES)

@@ -49,6 +49,12 @@ def test_a_real_test_canister_with_dropouts_fails(shared_data):
     assert not fit_for_gts(canister)
 
 
+def test_that_canister_is_not_for_the_gts_even_when_packed_unchecked(shared_data, cli, tmp_path):
+    path = shared_data / "reported" / "profiles" / "canister_with_dropouts.jsonl"
+    cli("pack", path, "--format", "C3", "--no-qc", "--out", tmp_path)
+    assert json.loads(cli("convert", tmp_path / "0001.txdata", "--to", "jsonl").out)["gts"] is False
+
+
 def test_no_rail_is_good_and_a_subarctic_inversion_is_no_bottom(shared_data):
     for profile in checked(shared_data / "profiles" / "whole.jsonl"):
         if profile.temperature_c[-1] in (35.5, -2.52):
