@@ -7,6 +7,7 @@ from datetime import datetime
 from xbtcodecs.errors import DataError
 from xbtcodecs.profile import Finding, Flag, Profile, Quality, Verdict
 from xbtcodecs.times import format_time, parse_time
+from xbtlink.qc.settings import Code
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.ship.track import Position, apart_km
 
@@ -16,6 +17,8 @@ DEPTHS = "recording"
 # The attributes that keep what the recorder said.
 SAID_TIME = "recorder:time"
 SAID_POSITION = "recorder:position"
+
+_CHECKS_OF_PLACE = (Code.LATITUDE, Code.BULGE, Code.HIT_BOTTOM, Code.CLIMATOLOGY)
 
 Doubt = tuple[str, str]  # a code and a sentence
 
@@ -40,6 +43,22 @@ def acquitted(profile: Profile) -> Profile:
     if kept == findings:
         return profile
     return profile.replace(quality=Quality(Verdict.GOOD, None, kept), gts=None)
+
+
+def without_flags_of_place(profile: Profile) -> Profile:
+    """Take back the checks that judged the samples by where they were thought to be, for a new position."""
+    findings = profile.quality.findings if profile.quality else ()
+    of_place = [one for one in findings if one.code in _CHECKS_OF_PLACE and one.top_m is not None]
+    # In a partial drop their flags may cover those of samples whose depths are not known.
+    if not of_place or profile.flags is None or profile.partial:
+        return profile
+    flags = profile.flags.copy()
+    for one in of_place:
+        flags[(profile.depth_m >= (one.top_m or 0)) & (profile.depth_m <= (one.bottom_m or 0))] = (
+            Flag.UNCHECKED
+        )
+    kept = tuple(one for one in findings if one not in of_place)
+    return profile.replace(flags=flags, quality=Quality(Verdict.GOOD, None, kept), gts=None)
 
 
 def said(time: datetime | None = None, position: Position | None = None) -> dict[str, str]:

@@ -11,7 +11,7 @@ from xbtcodecs.earth import great_circle_km
 
 Position = tuple[float, float]
 
-JUMP_KM = 1
+JUMP_DEG = 0.01
 LONGEST_LEG_S = 86_400
 
 
@@ -32,7 +32,7 @@ class Point(NamedTuple):
         """Whether a track with a point every `step_s` needs this one."""
         if last is None or not 0 <= self.time_s - last.time_s < step_s:
             return True
-        return self.position != last.position and apart_km(self.position, last.position) > JUMP_KM
+        return max(abs(self.latitude - last.latitude), abs(self.longitude - last.longitude)) > JUMP_DEG
 
 
 def apart_km(one: Position, other: Position) -> float:

@@ -49,7 +49,7 @@ def is_correction(profile: Profile, earlier: Profile) -> bool:
 def merge(profile: Profile, earlier: Profile) -> Profile | None:
     """The fuller trace, at the first file's time and place unless they are corrected. None if no news."""
     if is_correction(profile, earlier):
-        earlier = _placed_like(earlier, profile)
+        earlier = _placed_like(doubts.without_flags_of_place(earlier), profile)
         return duplicates.merge(profile, earlier) or earlier
     if earlier.time and doubts.position_of(earlier):
         rounded = earlier.thinned and not _differ(_place(profile), _place(earlier), ROUNDED_POSITION_KM)

@@ -313,6 +313,19 @@ async def test_a_sent_drop_can_be_sent_again(rig, cli):
     assert len(rig.archived()) == 1
 
 
+async def test_samples_that_a_wrong_position_condemned_are_judged_again_at_the_right_one(rig, cli):
+    await rig.start()
+    entry = await rig.drop(make_profile(latitude=-65))
+    (wrong,) = rig.archived()
+    assert wrong.usable().sum() < 1000
+    await rig.wait(5, step_s=1)
+    place = ("--latitude", "-35", "--longitude", "160")
+    assert cli("outbox", "resend", entry.id, *place, "--archive", rig.folder / "ship").code == 0
+    await rig.until(lambda: rig.ashore() and rig.ashore()[-1].latitude == -35)
+    assert str(rig.archived()[0].quality) == "good"
+    assert rig.ashore()[-1].gts
+
+
 async def test_nothing_on_the_event_loop_touches_a_database(rig, monkeypatch):
     await rig.start(heartbeat={"every_h": 1})
     callers, connection = set(), Database._connection

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from xbtcodecs.files import jsonl
 from xbtcodecs.profile import Profile
 from xbtcodecs.times import format_time, parse_time
-from xbtlink.ship.doubts import acquitted, corrected
+from xbtlink.ship.doubts import acquitted, corrected, without_flags_of_place
 from xbtlink.ship.recording import Gap, Recording
 from xbtlink.weather.underway import Moment
 
@@ -40,6 +40,7 @@ class Release:
         if supplied := " and ".join(name for name in ("time", "position") if getattr(self, name)):
             remarks = [profile.comment, f"The {supplied} came from a person, after the drop."]
             profile = acquitted(corrected(profile, self.time, self.position))
+            profile = without_flags_of_place(profile) if self.position else profile
             profile = profile.replace(comment=" ".join(filter(None, remarks)))
         return profile if self.use_flags else profile.replace(gts=False)
 
