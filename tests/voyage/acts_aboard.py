@@ -8,7 +8,7 @@ from tests.voyage.recorders import Mishap
 
 THERMOCLINE = range(130, 220)  # in samples: about 85 to 140 m
 MID_DROP = range(250, 900)
-PAST_RATED_DEPTH = range(1270, 1350)
+PAST_RATED_DEPTH = range(1270, 1330)
 
 
 def recorder_year(year):
@@ -19,6 +19,14 @@ def recorder_year(year):
             yield
 
     return act
+
+
+@asynccontextmanager
+async def wire_breaks(passage, launch):
+    passage.recorder.wire_breaks_at = passage.chance.choice((30, 100, 400, 800))
+    launch.reaches_only(passage.recorder.wire_breaks_at - 10)
+    yield
+    passage.recorder.wire_breaks_at = None
 
 
 def gap(samples, seconds, *, is_lost=True, cause=None):

@@ -3,6 +3,7 @@
 from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
 
+from tests.voyage import officer
 from tests.voyage.acts import configured
 from tests.voyage.gateway import Heard
 from tests.voyage.truth import Launch, Track
@@ -157,6 +158,7 @@ async def bad_last_parcel(passage, launch):
     yield [other]
     ship.send(other, 2, end[:5] + b"\x01" * len(end[5:]))
     await passage.wait_minutes(1)
+    passage.shore.command("quarantine", "dismiss")
 
 
 @asynccontextmanager
@@ -166,6 +168,43 @@ async def one_sequence_number(passage, launch):
         other, parcels = ship.drop(timedelta(hours=7 - 3 * number), sequence=0)
         ship.send(other, 2 * number, *parcels)
     yield
+
+
+@asynccontextmanager
+async def two_drops_in_a_minute(passage, launch):
+    ship = OtherShip(passage)
+    for number in range(2):
+        other, parcels = ship.drop(timedelta(minutes=10, seconds=passage.now.second - 20 * number))
+        ship.send(other, 2 * number, *parcels)
+    yield
+
+
+@asynccontextmanager
+async def mailbox_renumbered(passage, launch):
+    """As after a move to another server: the shore must read all of it again."""
+    passage.mailbox.stop_server()
+    for path in passage.mailbox.server.folder.glob("mail/*/dovecot*"):
+        if "uidvalidity" not in path.name:
+            path.unlink()
+    passage.mailbox.start_server()
+    yield
+
+
+@asynccontextmanager
+async def broker_forgets(passage, launch):
+    """It loses the drop that it had queued for the stopped shore, which only the ship can send again."""
+
+    async def forget():
+        await passage.wait_minutes(2)
+        passage.broker.stop_server()
+        (passage.broker.server.folder / "mosquitto.db").unlink()
+        passage.broker.start_server()
+        await passage.start(passage.shore)
+
+    await passage.shore.stop()
+    passage.after_the_fall.append(forget)
+    yield [launch]
+    officer.resend_last_drop(passage)
 
 
 @asynccontextmanager

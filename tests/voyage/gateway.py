@@ -33,6 +33,7 @@ class Gateway:
         self.waiting = []
         self.status_words = "no_error"  # CloudConnect's
         self.footer = ""  # that a mail system adds
+        self.needs_confirmation = True  # or a DirectIP frame that was read counts as delivered
         self.directip_port = free_port()
         self._passage, self._mailbox, self._broker = passage, mailbox, broker
 
@@ -94,7 +95,6 @@ class Gateway:
         return self._broker.is_up
 
     async def _by_directip(self, heard):
-        """Only a confirmation tells the gateway that it need not try again."""
         session = (heard.sender.encode(), heard.status, heard.momsn, 0, int(heard.time.timestamp()))
         elements = struct.pack(">BHI15sBHHI", 1, 28, heard.momsn, *session)
         if heard.payload:
@@ -103,7 +103,7 @@ class Gateway:
             reader, writer = await asyncio.open_connection(HOST, self.directip_port)
             try:
                 writer.write(struct.pack(">BH", 1, len(elements)) + elements)
-                return (await reader.read(7))[-1:] == b"\x01"
+                return (await reader.read(7))[-1:] == b"\x01" or not self.needs_confirmation
             finally:
                 writer.close()
         return False

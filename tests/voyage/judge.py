@@ -91,11 +91,11 @@ class Judge:
     def owner(self, profile):
         """The launch that a profile came from, by its trace, since its time and place may be false."""
         if profile not in self._owners:
-            alike = [one for one in self.launches if _error_c(profile, one.profile) < _SAME_TRACE_C]
+            errors_c = {one: _error_c(profile, one.profile) for one in self.launches}
+            alike = [one for one in self.launches if errors_c[one] < _SAME_TRACE_C]
             near = [one for one in self.launches if _apart(profile, one.profile) < _SAME_FALL]
-            self._owners[profile] = min(
-                alike or near, key=lambda one: _apart(profile, one.profile), default=None
-            )
+            likeliest = [one for one in alike if one in near] or alike or near
+            self._owners[profile] = min(likeliest, key=errors_c.get, default=None)
         return self._owners[profile]
 
     def _by_launch(self, profiles, where, ruling):

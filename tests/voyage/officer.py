@@ -1,5 +1,7 @@
 """What a person aboard does when an alarm asks for it, and only then."""
 
+import json
+
 from xbtlink.archive.catalogue import Catalogue
 from xbtlink.runtime.health import read_snapshot
 from xbtlink.ship.store.database import open_state
@@ -21,3 +23,8 @@ def release_held_drops(passage):
             true = launch.profile
             place = f"--latitude={true.latitude}", f"--longitude={true.longitude}"
             ship.command("outbox", "release", entry_id, f"--time={true.time.isoformat()}", *place)
+
+
+def resend_last_drop(passage):
+    *_, last = passage.ship.command("outbox", "list", "--json").splitlines()
+    passage.ship.command("outbox", "resend", json.loads(last)["id"])

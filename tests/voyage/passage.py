@@ -63,6 +63,7 @@ class Passage:
             await arrival
         self.ship.disk.finish_commits()
         await self._rest()
+        self.view.notices()  # a subscriber fetches each file at once, before it can be replaced
         for computer in (self.ship, self.shore):
             if computer.disk.is_dead:
                 await self.kill(computer)

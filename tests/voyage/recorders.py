@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 
+import numpy as np
+
 from xbtcodecs.files.formats import FORMATS
 from xbtcodecs.probes import SAMPLE_INTERVAL_S
+from xbtlink.fakes.ocean import RAIL_C
 from xbtlink.fakes.recorder import OPEN_CIRCUIT, devil_lines, resistance_lines
 
-_FIRST_SAMPLES = 10  # they go by themselves, since their arrival dates a drop on the resistance line
-_LAST_SAMPLES = 6  # and so do the last before a mishap or the end, as they would at 10 Hz
+_END_SAMPLES = 6
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,16 @@ class Recorder:
         self.clock_error = timedelta()
         self.latitude_error_deg = 0
         self.has_position = True
+        self.wire_breaks_at = None  # a sample
         self.call_sign = None  # as the operator typed it
         self._passage = passage
 
     def account_of(self, true):
+        if self.wire_breaks_at:
+            is_whole = np.arange(len(true)) < self.wire_breaks_at
+            true = true.replace(
+                temperature_c=np.where(is_whole, true.temperature_c, RAIL_C), resistance_ohm=None
+            )
         place = {"latitude": true.latitude + self.latitude_error_deg}
         return true.replace(
             time=true.time + self.clock_error,
@@ -53,15 +61,15 @@ class SerialRecorder(Recorder):
         self.table = {"port": cable.port, "protocol": protocol}
 
     async def record(self, launch):
+        account = self.account_of(launch.profile)
         if self.protocol == "devil":
-            head, lines = devil_lines(self.account_of(launch.profile))
+            head, lines = devil_lines(account)
         else:
-            head, lines = [OPEN_CIRCUIT] * 5, [*resistance_lines(launch.profile), *[OPEN_CIRCUIT] * 40]
+            head, lines = [OPEN_CIRCUIT] * 5, [*resistance_lines(account), *[OPEN_CIRCUIT] * 40]
         for sample in self.garbled:
             lines[sample] = b"\xfe?~" + lines[sample][5:].replace(b".", b"\x7f")
         await self.cable.write(b"".join(head))
-        await self._send(lines[:_FIRST_SAMPLES])
-        sent = _FIRST_SAMPLES
+        sent = 0
         if mishap := self.mishap:
             await self._send(lines[sent : mishap.sample])
             sent = mishap.sample + round(mishap.seconds / SAMPLE_INTERVAL_S)
@@ -70,8 +78,9 @@ class SerialRecorder(Recorder):
         await self._passage.wait(0.6)
 
     async def _send(self, lines):
-        """Samples come in bulk, but each lot at the time when its last is due."""
-        for lot in filter(None, (lines[:-_LAST_SAMPLES], lines[-_LAST_SAMPLES:])):
+        """Each lot comes when its last sample is due. The ends are small lots, since their times matter."""
+        middle = slice(_END_SAMPLES, -_END_SAMPLES)
+        for lot in (lines[: middle.start], lines[middle], lines[middle.stop :]):
             await self._passage.wait(len(lot) * SAMPLE_INTERVAL_S, self.cable.write(b"".join(lot)))
 
     async def _suffer(self, mishap, lines):
