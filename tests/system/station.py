@@ -89,7 +89,7 @@ class Station:
             await self.until_state(part, *names)
 
     async def until_logged(self, role, words):
-        await self.guest.run(f"grep -q '{words}' <(journalctl -b -f -n all -u xbtlink-{role})")
+        await self.guest.run(f"grep -q '{words}' <(journalctl -b -f -n all -u xbtlink-{role} 2> /dev/null)")
 
     async def log(self, role):
         return await self.guest.run(f"journalctl -b -u xbtlink-{role} -o cat --no-pager")
