@@ -26,7 +26,8 @@ _HIT_BOTTOM = "jjvv:hit_bottom"
 
 
 def recognise(data: bytes) -> bool:
-    return re.search(r"^\W*jj(vv|yy|xx)\s+[0-9]", text.head(data), re.M) is not None
+    start = text.head(data)
+    return "jj" in start and re.search(r"^\W*jj(vv|yy|xx)\s+[0-9]", start, re.M) is not None
 
 
 def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:

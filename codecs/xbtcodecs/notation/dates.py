@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal, NamedTuple
 
@@ -39,6 +40,9 @@ _CLOCK = re.compile(
 _RANGE = re.compile(r"\d\d?:\d\d-\d\d?:", re.A)  # 05:06-05:30, which only ISO 8601 means as a zone
 _COMPACT = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[t_ -]?(\d\d)\.?(\d\d)(?:\.?(\d\d))?(z|[+-]\d{4})?", re.A)
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.A)
+_COUNT = re.compile(r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?", re.A | re.I)
+_STEPS_S = {"day": 86_400, "hour": 3600, "hr": 3600, "minute": 60, "min": 60, "second": 1, "sec": 1, "": 1}
+_FIRST_GREGORIAN_YEAR = 1583  # a count from before it depends on the calendar
 _FILLER = re.compile(
     r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b|(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|de)\b"
 )
@@ -152,6 +156,28 @@ def is_time(cell: str) -> bool:
     except (ValueError, OverflowError):
         return False
     return True
+
+
+def from_counts(cells: list[str], unit: str, epoch: str) -> list[str]:
+    """Numbers of `days since 1950-01-01` as dates. One that is none keeps its unit, and so is no time."""
+    try:
+        start = read_times([epoch], None, UTC, lambda _, cause: DataError(str(cause)))[0].item()
+        step_s = _STEPS_S[unit.lower().removesuffix("s")]
+    except (DataError, KeyError):
+        start, step_s = datetime.min, 0  # noqa: DTZ901
+    zone = "Z" if step_s and _spell(epoch).offset is not None else ""
+
+    def spelled(cell: str) -> str:
+        if not _COUNT.fullmatch(cell):
+            return cell
+        if start.year >= _FIRST_GREGORIAN_YEAR:
+            with suppress(OverflowError):
+                seconds = round(float(cell.replace(",", ".")) * step_s, 3 if step_s <= 1 else 0)
+                text = (start + timedelta(seconds=seconds)).isoformat()
+                return text.removesuffix("T00:00:00") if step_s == 86_400 and cell.isdigit() else text + zone
+        return f"{cell} {unit} since {epoch}"
+
+    return list(map(spelled, cells))
 
 
 def spreadsheet_day(cell: str) -> str:

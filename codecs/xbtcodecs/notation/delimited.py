@@ -5,12 +5,14 @@ two ways is refused with its line. Clean rows go through numpy's parser; the oth
 Given a `note`, a table reads an odd cell or a short row as missing and says so, if most rows are sound.
 """
 
+import contextlib
 import copy
 import csv
 import itertools
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +33,10 @@ _FOOTER = re.compile(r"\D*$|\W*(?:totals?|sum|mean|average)\b[\s\"]*[,;|\t]", re
 # What stands under a time in a row of units: NDBC's, Campbell's and ERDDAP's.
 _TIME_UNITS = frozenset(("yr", "mo", "dy", "hr", "mn", "hrmn", "hhmm", "ts", "rn", "utc"))
 _RATIOS = ("1", "1e-3", "0.001")  # units that look like data
+# The line end before words that neither start as a number does nor have one in a cell of its own.
+_BEFORE_WORDS = re.compile(r'\n(?![-\d\n])(?![ "]*-?\d)(?!.*[\t;|,] *-?[\d.]+ *(?:[\t;|,\n]|$))')
+_FIRST_WORD = re.compile(r"\W*([^\W\d]*)")
+_MISSING_CODES = re.compile(r"\W*(?:missingvalueindicators>|_?(?:missing|fill).?value *[:=])([^<]*)", re.I)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -87,6 +93,13 @@ class Table:
     @cached_property
     def _rows(self) -> Sequence[str]:
         return [line for line in self._body if line[:1].isdigit() or _is_row(line)]
+
+    @cached_property
+    def missing_codes(self) -> list[float]:
+        """The numbers that the title says stand for a missing value."""
+        stated = (match[1] for line in self.title if (match := _MISSING_CODES.match(line)))
+        words = " ".join(stated).replace(",", ".").split()
+        return [float(word) for word in words if re.fullmatch(r"(?ai)[-+]?\d+\.?\d*(e[-+]?\d+)?", word)]
 
     def __bool__(self) -> bool:
         return bool(self._body)
@@ -296,39 +309,111 @@ def _join_quoted(lines: list[str]) -> list[str]:
     return lines
 
 
+class _Header(NamedTuple):
+    line: int
+    names: list[str]
+    separator: str
+    start: int  # the line of the first row
+    units: list[str]
+
+
 def find_tables(
     text: str, is_header: Callable[[list[str]], bool], first_line: int = 1, note: Note | None = None
 ) -> Iterator[Table]:
-    """The table under the first line that `is_header` accepts, and one for each repeat of that line.
-
-    A title can read like a header, so a header counts only if data, or units and then data, follow it.
-    """
+    """The table under the first line that `is_header` accepts, and those of any files joined to its end."""
     lines = _join_quoted(text.split("\n")) if '"' in text else text.split("\n")
-    for header in itertools.islice(_outside_comments(lines), _MOST_TITLE_LINES):
-        if (found := _as_header(lines[header], is_header)) is None:
-            continue
-        names, separator = found
-        if (body := _find_body(lines, header, names, separator, is_header)) is None:
-            continue
-        start, units = body
-        wide = re.split(r"\s{2,}", lines[header].strip())  # headings of several words
-        if separator == SPACES and len(wide) == len(split(lines[start], SPACES)) and is_header(wide):
-            names = wide
-        heading = lines[header:start]
-        title = lines[:header]
-        for begin, end in _repeats(lines, heading, start):
-            yield Table(
-                names,
-                lines[begin:end],
-                begin + first_line,
-                separator,
-                units=units,
-                title=title,
-                heading_line=heading[0],
-                note=note,
-            )
-            title = []
+    tried = itertools.islice(_outside_comments(lines), _MOST_TITLE_LINES)
+    if (first := next(filter(None, (_header_at(lines, line, is_header) for line in tried)), None)) is None:
         return
+
+    def table(header: _Header, title: list[str], end: int) -> Table:
+        return Table(
+            header.names,
+            lines[header.start : end],
+            header.start + first_line,
+            header.separator,
+            units=header.units,
+            title=title,
+            heading_line=lines[header.line],
+            note=note,
+        )
+
+    header, title = first, lines[: first.line]
+    labels = set(map(_first_word, title)) - {"", _first_word(lines[first.start])}
+    for line in sorted({*_lines_of_words(text), *_repeats(lines, first)}):
+        if line >= header.start and (following := _next_header(lines, line, header, is_header)):
+            end = _title_start(lines, header, line, labels)
+            yield table(header, title, end)
+            header, title = following, lines[end:line]
+    yield table(header, title, len(lines))
+
+
+def _header_at(lines: list[str], line: int, is_header: Callable[[list[str]], bool]) -> _Header | None:
+    """A title can read like a header, so a header counts only if data, or units and then data, follow it."""
+    if (found := _as_header(lines[line], is_header)) is None:
+        return None
+    names, separator = found
+    if (body := _find_body(lines, line, names, separator, is_header)) is None:
+        return None
+    start, units = body
+    if separator == SPACES:
+        wide = re.split(r"\s{2,}", lines[line].strip())  # headings of several words
+        if len(wide) == len(split(lines[start], SPACES)) and is_header(wide):
+            names = wide
+    return _Header(line, names, separator, start, units)
+
+
+def _lines_of_words(text: str) -> Iterator[int]:
+    """Those that could be another header, found without a look at each row."""
+    line, counted = 0, 0
+    for match in _BEFORE_WORDS.finditer(text, 0, len(text) - 1):
+        line += text.count("\n", counted, match.end())
+        counted = match.end()
+        yield line
+
+
+def _repeats(lines: list[str], header: _Header) -> Iterator[int]:
+    line = header.line
+    with contextlib.suppress(ValueError):
+        while True:
+            yield (line := lines.index(lines[header.line], line + 1))
+
+
+def _next_header(
+    lines: list[str], line: int, above: _Header, is_header: Callable[[list[str]], bool]
+) -> _Header | None:
+    """A remark among the rows can read like a header too, so a new one must fit the row below it."""
+    if lines[line] == lines[above.line]:
+        heading = lines[above.line : above.start]
+        if lines[line : line + len(heading)] == heading:
+            return above._replace(line=line, start=line + len(heading))
+        found = _header_at(lines, line, is_header) or above._replace(line=line, start=line + 1)
+        return found._replace(units=found.units or above.units)
+    if _has_data(split(lines[line], above.separator)) or not (new := _header_at(lines, line, is_header)):
+        return None
+    is_remark = (new.separator == SPACES and above.separator != SPACES) or (
+        _is_comment(lines[line]) and not _is_comment(lines[above.line])
+    )
+    is_alike = not is_remark or len(set(new.names) & set(above.names)) > 1
+    return new if is_alike and len(split(lines[new.start], new.separator)) == len(new.names) else None
+
+
+def _title_start(lines: list[str], before: _Header, header: int, labels: set[str]) -> int:
+    """A joined file's title is a `/* */` block, or lines that start with the first title's `labels`."""
+    above = range(header - 1, before.start - 1, -1)
+    if above and lines[header - 1].strip(_PADDING) == "*/":
+        return next((line for line in above if lines[line].startswith("/*")), header)
+    start = header
+    for line in above:
+        if _first_word(lines[line]) in labels:
+            start = line
+        elif _is_row(lines[line]) and _has_data(split(lines[line], before.separator)):
+            break
+    return start
+
+
+def _first_word(line: str) -> str:
+    return match[1] if (match := _FIRST_WORD.match(line)) else ""
 
 
 def _outside_comments(lines: list[str]) -> Iterator[int]:
@@ -367,18 +452,6 @@ def _find_body(
         elif not _is_comment(line):
             return None
     return None
-
-
-def _repeats(lines: list[str], heading: list[str], start: int) -> Iterator[tuple[int, int]]:
-    while True:
-        try:
-            end = lines.index(heading[0], start)
-        except ValueError:
-            end = len(lines)
-        yield start, end
-        if end == len(lines):
-            return
-        start = end + (len(heading) if lines[end : end + len(heading)] == heading else 1)
 
 
 def unpadded(line: str) -> str:

@@ -7,12 +7,13 @@ from functools import lru_cache
 
 from xbtcodecs.arrays import Times
 from xbtcodecs.errors import DataError
-from xbtcodecs.notation.dates import DateOrder, parse_offset, read_times, spreadsheet_day
+from xbtcodecs.notation.dates import DateOrder, from_counts, parse_offset, read_times, spreadsheet_day
 from xbtcodecs.notation.delimited import Table, labelled
 from xbtcodecs.notation.text import plain
 
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?:\s*[+-]\d\d?(?::?\d\d)?)?(?![a-z])", re.I)
 _LOCAL = re.compile(r"(?<![a-z])(?:local|lst|ldt|lt|[cew]es?t|bst|a?[ecmpw][sd]t|nz[sd]t|jst)(?![a-z])", re.I)
+_SINCE = re.compile(r"([a-z]+) since ([^()\[\]]+)", re.I)
 _ZONE_LABELS = ("timezone", "tz", "tzcd", "utcoffset")
 _LOCAL_IN_A_TITLE = re.compile(
     r"(?i:\blocal\b[\w ]{0,20}\btime|\btimes?\b.{0,30}\blocal\b|\b(?:standard|daylight|summer) time)"
@@ -42,6 +43,11 @@ def _bare(heading: str) -> str:
 
 
 def find_time_columns(names: list[str]) -> list[int]:
+    return list(_time_columns(tuple(names)))
+
+
+@lru_cache(maxsize=64)  # a voyage's files have the same headings
+def _time_columns(names: tuple[str, ...]) -> Sequence[int]:
     bare = list(map(_bare, names))
     parts: list[int] = []
     for spellings in _PARTS:
@@ -74,6 +80,8 @@ def zone_column(names: Sequence[str]) -> int | None:
 def time_cells(table: Table, columns: list[int]) -> list[str]:
     """Each row's date and time as one text."""
     texts = [table.texts(column) for column in columns]
+    if len(columns) == 1 and (since := _SINCE.search(f"{table.names[columns[0]]} {table.units[columns[0]]}")):
+        return from_counts(texts[0], since[1], since[2].strip())
     last = plain(table.names[columns[-1]])
     if len(columns) > 2:
         texts = [[cell.removesuffix(".0") for cell in cells] for cells in texts]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xbtcodecs.arrays import Floats, Times
 from xbtcodecs.errors import DataError, Note
-from xbtcodecs.notation import angles, dates, delimited, flags, numerals, text
+from xbtcodecs.notation import angles, dates, delimited, flags, numerals, position_columns, text
 from xbtcodecs.notation.dates import DateOrder
 from xbtcodecs.notation.delimited import Table
 from xbtcodecs.notation.text import plain
@@ -152,16 +152,23 @@ def _clashes(series: Series) -> NDArray[np.intp]:
 def _variables(table: Table, columns: list[int], options: TableOptions, note: Note) -> list[Variable]:
     variables: dict[str, Variable] = {}  # by heading
     unread: list[DataError] = []
-    for index in columns:
+    further = {
+        index: position_columns.further_columns(table, index, axis)
+        for index in columns
+        for axis in _AXES
+        if known_name(_own_name(table.names[index], options)) == axis
+    }
+    parts = {part for index, each in further.items() for part in each if part != index}
+    for index in [index for index in columns if index not in parts]:
         heading = text.from_inert(table.names[index])
         name, stated = naming.split_heading(heading)
         if not plain(name):  # a spreadsheet's empty column, or a data frame's row numbers
             if index and any(table.texts(index)):
                 note(f"column {index + 1} has no heading, and is left out")
             continue
-        own_name = (naming.renamed(heading, options.columns) or [name])[0]
+        own_name = _own_name(heading, options)
         try:
-            came = _numbers(table, index, known_name(own_name))
+            came = _numbers(table, index, known_name(own_name), further.get(index, []))
         except numerals.NotANumberError as error:
             unread.append(error)
             continue
@@ -173,6 +180,7 @@ def _variables(table: Table, columns: list[int], options: TableOptions, note: No
             variables[flagged] = variables[flagged].replace(flags=flags.translate(came, scale, heading, note))
             continue
         usual_units, codes = loggers.conventions(table, name)
+        codes = (*codes, *table.missing_codes)
         if (coded := np.isin(came, codes)).any():
             note(f"{heading}: {came[coded][0]:g} is read as missing, in {coded.sum()} of {len(came)} rows")
         came = np.where(coded | np.isin(came, options.missing), np.nan, came)
@@ -197,6 +205,10 @@ def _variables(table: Table, columns: list[int], options: TableOptions, note: No
     return sorted(filled, key=lambda variable: order.get(variable.name, len(order)))
 
 
+def _own_name(heading: str, options: TableOptions) -> str:
+    return (naming.renamed(heading, options.columns) or naming.split_heading(heading))[0]
+
+
 def _flagged(
     heading: str, values: Floats, scale: flags.Scale, variables: Mapping[str, Variable]
 ) -> str | None:
@@ -208,14 +220,17 @@ def _flagged(
     return None
 
 
-def _numbers(table: Table, column: int, known: str | None) -> Floats | None:
-    """None for a column of words."""
+def _numbers(table: Table, column: int, known: str | None, further: list[int]) -> Floats | None:
+    """None for a column of words. `further` columns hold the rest of a position."""
+    axis = next((axis for axis in _AXES if axis == known), None)
+    if axis and further:
+        return _angles(table, position_columns.position_cells(table, column, further), axis)
     try:
         return table.numbers([column])[0]
     except DataError:
         cells = table.texts(column)
         present = [cell for cell in cells if cell.lower() not in numerals.MISSING]
-        if axis := next((axis for axis in _AXES if axis == known), None):
+        if axis:
             return _angles(table, cells, axis)
         if known and known.endswith("direction") and all(cell.upper() in _COMPASS for cell in present):
             points = {name: place * 22.5 for place, name in enumerate(_COMPASS)}

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+import netCDF4
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -195,3 +196,15 @@ def test_seas_with_only_its_inflection_points():
 def test_seas_cut_short(lost):
     with pytest.raises(DataError, match=r"cut short|expected a whole number"):
         read_one(SEAS[:-lost])
+
+
+def test_netcdf_with_only_the_usual_names(tmp_path):
+    with netCDF4.Dataset(tmp_path / "plain.nc", "w") as dataset:
+        dataset.createDimension("level", 2)
+        for name, value in {"TIME": 0.5, "LATITUDE": -30, "LONGITUDE": 150}.items():
+            dataset.createVariable(name, "f8")[...] = value
+        dataset["TIME"].units = "days since 2020-01-01"
+        dataset.createVariable("DEPH", "f8", ("level",))[:] = [1, 2]
+        dataset.createVariable("TEMP", "f8", ("level",))[:] = [20, 19]
+    (profile,) = read_all((tmp_path / "plain.nc").read_bytes())
+    assert (profile.depth_m.tolist(), profile.temperature_c.tolist()) == ([1, 2], [20, 19])

@@ -22,7 +22,8 @@ _FEATURES = ("", "profile", "trajectoryprofile", "timeseriesprofile")
 
 
 def recognise(data: bytes) -> bool:
-    return datasets.recognise(data) and any(mark in data for mark in _MARKS)
+    """Any netCDF file but one that is plainly the Devil's."""
+    return datasets.recognise(data) and (b"woce_date" not in data or any(mark in data for mark in _MARKS))
 
 
 def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:

@@ -5,10 +5,9 @@ blocks, and fill the rest of a block with zeros. Records that do run on are read
 image. The top two bits of a byte, where a seven-track image keeps parity, are ignored.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
-
-import numpy as np
 
 from xbtcodecs import tape
 from xbtcodecs.errors import DataError
@@ -21,6 +20,10 @@ _SHORTEST = FRAME_BYTES + records.IDENTIFICATION_BYTES + 1
 _LONGEST = 4095
 _SIX_BITS = bytes(code & 63 for code in range(256))
 _SEARCHED_BYTES = 2 * BLOCK_BYTES
+# The file type is a record's bits 81 to 89: one byte, and the last three bits of the byte before.
+_FILE_TYPE_AT = 14
+_LAST, _BEFORE = bytes([records.FILE_TYPE & 63]), bytes(range(records.FILE_TYPE >> 6, 64, 8))
+_FILE_TYPE = re.compile(b"%b(?<=[%b].)" % (re.escape(_LAST), re.escape(_BEFORE)), re.S)
 
 
 class RecordAddress(NamedTuple):
@@ -123,17 +126,12 @@ def _fault(data: bytes, offset: int) -> str | None:
 
 def _next_record(data: bytes, start: int) -> int:
     """Where the next record that decodes begins, or the end."""
-    for first in range(start, len(data), BLOCK_BYTES):
-        window = np.frombuffer(data[first : first + BLOCK_BYTES + _LONGEST], np.uint8).astype(np.intp)
-        counts = window[:-1] << 6 | window[1:]
-        # The file type is the record's bits 81 to 89.
-        places = np.flatnonzero(counts[13 : 13 + BLOCK_BYTES] & 511 == records.FILE_TYPE)
-        ends = (places + counts[places] - 2).clip(0, max(len(counts) - 1, 0))
-        for offset in (first + places[counts[ends] == counts[places]]).tolist():
-            if _fault(data, offset) is None:
-                try:
-                    records.decode(data[offset + 2 : offset + _count_at(data, offset) - 3])
-                except DataError:
-                    continue
-                return int(offset)
+    for match in _FILE_TYPE.finditer(data, start + _FILE_TYPE_AT):
+        offset = match.start() - _FILE_TYPE_AT
+        if _is_framed(data, offset) and _fault(data, offset) is None:
+            try:
+                records.decode(data[offset + 2 : offset + _count_at(data, offset) - 3])
+            except DataError:
+                continue
+            return offset
     return len(data)

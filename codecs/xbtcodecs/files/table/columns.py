@@ -59,7 +59,7 @@ class Samples:
         fields: dict[str, Any] = {"depth_m": depth, "temperature_c": self.arrays["temperature_c"][rows]}
         for name in self.arrays.keys() - fields.keys():
             if not np.isnan(values := self.arrays[name][rows]).all():
-                fields[name] = np.nan_to_num(values) if name == "flags" else values
+                fields[name] = np.fmax(values, 0) if name == "flags" else values
         return fields | {"columns": {key: values[rows] for key, values in self.others.items()}}
 
 
@@ -90,6 +90,10 @@ def read_samples(table: Table, default_units: Mapping[str, str], others: Mapping
         *(flag_codes(table, each) for each in flagging),
     ]
     arrays = dict(zip(places, values, strict=False))
+    if table.missing_codes:
+        arrays = {
+            name: np.where(np.isin(each, table.missing_codes), np.nan, each) for name, each in arrays.items()
+        }
     depth_unit, unit = (
         found[name][1] or default_units.get(name, "") for name in ("depth_m", "temperature_c")
     )
@@ -104,8 +108,8 @@ def read_samples(table: Table, default_units: Mapping[str, str], others: Mapping
         read = flags.translate(codes, each.scale, table.names[each.column], table.note or ignore)
         if each.of == "depth_m":
             read = flags.rejects(read)
-        stated = ~np.isnan(codes) if each.of == "temperature_c" else read > 0
-        arrays["flags"] = np.fmax(arrays.get("flags", np.nan), np.where(stated, read, np.nan))
+        read[np.isnan(codes) if each.of == "temperature_c" else read == 0] = np.nan
+        arrays["flags"] = np.fmax(arrays["flags"], read) if "flags" in arrays else read
     kept = {key: arrays.pop(key) for key in others}
     return Samples(table, arrays, kept, {*places.values(), *(each.column for each in flagging)})
 

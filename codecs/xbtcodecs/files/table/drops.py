@@ -5,6 +5,7 @@ above it, as in ODV's tables.
 """
 
 import functools
+import itertools
 import re
 from collections.abc import Iterator
 from datetime import datetime
@@ -18,7 +19,7 @@ from xbtcodecs.files import doubts, possible
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.files.table import headings
 from xbtcodecs.files.table.columns import Samples, flag_codes, read_samples
-from xbtcodecs.notation import angles, dates, delimited, flags, numerals, text, units
+from xbtcodecs.notation import angles, dates, delimited, flags, numerals, position_columns, text, units
 from xbtcodecs.notation.delimited import Table
 from xbtcodecs.notation.time_columns import find_time_columns, table_times, time_cells, zone_column
 from xbtcodecs.profile import Finding, Profile
@@ -47,7 +48,8 @@ _FIELD_OF = {word: name for name, words in _SPELLINGS.items() for word in words.
 _TEXTS = ("call_sign", "ship_name", "voyage", "line", "probe_serial")
 _CODES = ("drop_number", "probe_code", "recorder_code")
 _IDENTIFYING = ("call_sign", "voyage", "drop_number", "station", "cast", "profile")
-_PLACE = ("latitude", "longitude", "water_depth_m")
+_AXES: tuple[angles.Axis, ...] = ("latitude", "longitude")
+_PLACE = (*_AXES, "water_depth_m")
 _DEGREES = re.compile(r"(dec(imal)?[ _.]*)?(°|deg(ree)?s?|dd)?[ _]?(?P<side>[nsew]|north|south|east|west)?")
 _SAME_FALL_S = 300  # between two rows that each have their own time
 _NO_NEW_DROP_S = 10
@@ -64,11 +66,7 @@ def read(table: Table, hints: Hints) -> Iterator[Profile | DataError]:
     samples = read_samples(table, headings.stated_units(table), others)
     own.when = [column for column in own.when if column not in samples.used]
     _note_unread(table, samples.used | own.columns(), hints)
-    with_depth = np.zeros(len(table), bool)
-    with_depth[samples.rows_with_depth()] = True
-    groups = [(first, rows) for first, all in _groups(own) if len(rows := all[with_depth[all]])]
-    described = own.describe([first for first, _ in groups], hints)
-    drops = _joined(samples, [rows for _, rows in groups], described)
+    drops = _drops(samples, own, hints)
     if len(drops) > MAX_DROPS:
         raise DataError(f"{len(drops)} drops: a table holds at most {MAX_DROPS}")
     title = _Title(table, hints, is_alone=len(drops) == 1)
@@ -91,7 +89,12 @@ class _Described:
         measured = {found[name][0] for name in ("depth_m", "temperature_c") if name in found}
         names = ["" if column in measured else name for column, name in enumerate(table.names)]
         self.when = find_time_columns(names)
-        self.places = {axis: found[axis] for axis in _PLACE[:2] if axis in found}
+        self.places = {axis: found[axis] for axis in _AXES if axis in found}
+        self.further = {
+            str(axis): position_columns.further_columns(table, found[axis][0], axis)
+            for axis in _AXES
+            if axis in found
+        }
         self.names: dict[str, int] = {}
         for column, heading in enumerate(names):
             name, _, unit = heading.partition(":METAVAR")[0].replace("[", "(").partition("(")
@@ -102,6 +105,7 @@ class _Described:
 
     def keys(self) -> list[int]:
         axes = [column for name, (column, _) in self.places.items() if name != "water_depth_m"]
+        axes += itertools.chain(*self.further.values())
         named = [self.names[name] for name in _IDENTIFYING if name in self.names]
         return [*named, *self.when, *axes] or list(self.names.values())
 
@@ -110,6 +114,7 @@ class _Described:
             *self.names.values(),
             *self.when,
             *(column for column, _ in self.places.values()),
+            *itertools.chain(*self.further.values()),
             *(f.column for f in self.flags),
         }
 
@@ -123,9 +128,10 @@ class _Described:
                     stated[name] = text.from_inert(cell)
         for name, (column, unit) in self.places.items():
             faults = {}
-            for row, cell in enumerate(table.texts(column)):
+            cells = position_columns.position_cells(table, column, self.further.get(name, []))
+            for row, cell in enumerate(cells):
                 try:
-                    if cell.lower() not in numerals.MISSING:
+                    if cell.lower() not in numerals.MISSING and not self._is_code(cell):
                         described[row][name] = self._place(name, cell, unit)
                 except DataError as error:
                     faults[row] = error
@@ -161,6 +167,12 @@ class _Described:
             dates.check_year(dates.year_of(time))
             yield row, as_datetime(time), bool(re.search(r"\d[:h]\d\d|\d{10}|T\d|^\d{5}[.,]", cells[row]))
 
+    def _is_code(self, cell: str) -> bool:
+        try:
+            return float(cell) in self.table.missing_codes
+        except ValueError:
+            return False
+
     def _place(self, name: str, cell: str, unit: str) -> float | None:
         if name == "water_depth_m":
             mark = self.table.decimal_mark if re.search(r"[.,][0-9]{3}$", cell) else None
@@ -170,6 +182,17 @@ class _Described:
         value = angles.parse(cell, "latitude" if name == "latitude" else "longitude")
         is_opposite = (degrees["side"] or "n")[0] in "sw" and not re.search("[NSEW]", cell, re.I)
         return -value if is_opposite else value
+
+
+def _drops(samples: Samples, own: _Described, hints: Hints) -> list[tuple[NDArray[np.intp], dict[str, Any]]]:
+    """Each drop's rows, and what they say of it."""
+    if not own.columns():
+        return [(samples.rows_with_depth(), {})]
+    with_depth = np.zeros(len(own.table), bool)
+    with_depth[samples.rows_with_depth()] = True
+    groups = [(first, rows) for first, all in _groups(own) if len(rows := all[with_depth[all]])]
+    described = own.describe([first for first, _ in groups], hints)
+    return _joined(samples, [rows for _, rows in groups], described)
 
 
 def _groups(own: _Described) -> list[tuple[int, NDArray[np.intp]]]:
@@ -211,7 +234,7 @@ def _goes_on(above: dict[str, Any], stated: dict[str, Any], deeper_m: float, row
     """A depth that turns back within seconds is a fault of one drop, and not the start of another."""
     if any(stated.get(name) != above.get(name) for name in _IDENTIFYING):
         return False
-    is_near = all(abs(stated.get(axis, 0) - above.get(axis, 0)) < _SAME_PLACE_DEG for axis in _PLACE[:2])
+    is_near = all(abs(stated.get(axis, 0) - above.get(axis, 0)) < _SAME_PLACE_DEG for axis in _AXES)
     if "time" not in stated or "time" not in above:
         return deeper_m > 0 or (is_near and (deeper_m == 0 or rows == 1))
     gap_s = abs((stated["time"] - above["time"]).total_seconds())
@@ -240,7 +263,7 @@ class _Title:
             )
         if event is None and len(self._events) == 1:
             (event,) = self._events
-        parts = self._events.get(event or "", [""])[1:]
+        parts = [part for part in self._events.get(event or "", [""])[1:] if " END:" not in part.upper()]
         return self._describe([re.sub(r"(?i) START(?=:)| \((URI|https?):.*| m$", "", part) for part in parts])
 
     @functools.cached_property
@@ -269,8 +292,8 @@ class _Title:
 
 def _profile(fields: dict[str, Any], stated: dict[str, Any]) -> Profile:
     found: list[Finding] = stated.pop("doubts", [])
-    for name in _CODES:
-        if (number := numerals.whole_number(stated.get(name, "").removesuffix(".0"))) is not None:
+    for name in stated.keys() & _CODES:
+        if (number := numerals.whole_number(stated[name].removesuffix(".0"))) is not None:
             fields[name] = number
             del stated[name]
     fields |= {name: stated.pop(name) for name in (*_TEXTS, *_PLACE, "time") if name in stated}

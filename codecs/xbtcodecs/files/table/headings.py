@@ -59,6 +59,8 @@ def is_header(names: list[str]) -> bool:
 
 def stated_units(table: Table) -> dict[str, str]:
     """From title lines such as `Depth Units: feet`. Other talk of feet or °F there is not guessed at."""
+    if not table.title:
+        return {}
     labels = dict(map(delimited.labelled, table.title))
     stated = {
         name: unit
@@ -107,31 +109,36 @@ def is_bottom(heading: str) -> bool:
     return re.match(r"(sea)?water|(bot(tom)?|bathy|seafloor)depth", text.plain(heading)) is not None
 
 
-def flag_columns(table: Table) -> list[FlagColumn]:
+def flag_columns(table: Table) -> tuple[FlagColumn, ...]:
+    return _flag_columns(tuple(table.names))
+
+
+@lru_cache(maxsize=64)  # a voyage's files have the same headings
+def _flag_columns(names: tuple[str, ...]) -> tuple[FlagColumn, ...]:
     """A flag that names no column is that of the one before it; if it is the only such, that of the row."""
     matches = {
         column: match
-        for column, heading in enumerate(table.names)
+        for column, heading in enumerate(names)
         if classify(heading)[0] == "flags" and (match := _FLAGS.fullmatch(heading.lower().strip()))
     }
     if not matches:
-        return []
+        return ()
     owners = {column: (m["after"] or m["behind"] or m["before"] or "") for column, m in matches.items()}
     unnamed = [column for column, owner in owners.items() if not owner]
     has_own = any(_subject(owner) == "temperature_c" for owner in owners.values())
-    is_odv = [text.plain(name) for name in table.names[:2]] == ["cruise", "station"]
+    is_odv = [text.plain(name) for name in names[:2]] == ["cruise", "station"]
     found = []
     for column, owner in owners.items():
-        heading = table.names[column]
+        heading = names[column]
         if owner:
             subject = _subject(owner)
         elif len(unnamed) == 1 and not has_own and not heading.lower().startswith("qv"):
             subject = "temperature_c"
         else:
-            subject = _subject(table.names[column - 1]) if column else ""
+            subject = _subject(names[column - 1]) if column else ""
         usual = flags.ODV if is_odv and heading.upper() in ("QF", "QV") else flags.GTSPP
         found.append(FlagColumn(column, subject, flags.scale_named(heading) or usual))
-    return found
+    return tuple(found)
 
 
 def _subject(owner: str) -> str:
