@@ -74,6 +74,7 @@ def main() -> None:
     (drop,) = xbtcodecs.read(data / "turo" / "drop002.nc")
     for format in ("csv", "csiro"):
         reading(report, f"`{format}`", xbtcodecs.write(drop, None, format), delimiter=",")
+    reading(report, "`table`", xbtcodecs.write(drop, None, "table"), delimiter=",")
     xctd = (data / "other_formats" / "XCTD-0S1120220617_1m.CTD").read_bytes()
     reading(report, "TSK XCTD", xctd, delimiter=",", usecols=range(6))
     voyage = xbtcodecs.write(xbtcodecs.read(data / "profiles" / "whole.jsonl")[:20], None, "tidy")

@@ -161,7 +161,7 @@ def is_time(cell: str) -> bool:
 def from_counts(cells: list[str], unit: str, epoch: str) -> list[str]:
     """Numbers of `days since 1950-01-01` as dates. One that is none keeps its unit, and so is no time."""
     try:
-        start = read_times([epoch], None, UTC, lambda _, cause: DataError(str(cause)))[0].item()
+        start: datetime = read_times([epoch], None, UTC, lambda _, cause: DataError(str(cause)))[0].item()
         step_s = _STEPS_S[unit.lower().removesuffix("s")]
     except (DataError, KeyError):
         start, step_s = datetime.min, 0  # noqa: DTZ901

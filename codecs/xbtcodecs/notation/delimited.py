@@ -5,7 +5,6 @@ two ways is refused with its line. Clean rows go through numpy's parser; the oth
 Given a `note`, a table reads an odd cell or a short row as missing and says so, if most rows are sound.
 """
 
-import contextlib
 import copy
 import csv
 import itertools
@@ -372,11 +371,12 @@ def _lines_of_words(text: str) -> Iterator[int]:
         yield line
 
 
-def _repeats(lines: list[str], header: _Header) -> Iterator[int]:
-    line = header.line
-    with contextlib.suppress(ValueError):
-        while True:
-            yield (line := lines.index(lines[header.line], line + 1))
+def _repeats(lines: list[str], header: _Header) -> list[int]:
+    """Those of a header that `_lines_of_words` passes over, since a heading is like a number."""
+    heading = lines[header.line]
+    if _BEFORE_WORDS.match(f"\n{heading}\n"):
+        return []
+    return [line for line in range(header.start, len(lines)) if lines[line] == heading]
 
 
 def _next_header(

@@ -35,6 +35,7 @@ def toa5(station, unit, value):
         "#YY MM DD hh WDIR WSPD\n#yr mo dy hr degT m/s\n2020 01 01 00 90 2\n"
         "#YY MM DD hh mm WSPD WDIR\n#yr mo dy hr mn m/s degT\n2020 01 02 00 00 3 90\n",
         "time,ws\nUTC,cm/s\n2020-01-01 00:00,200\ntime,ws\n2020-01-02 00:00,300\n",
+        "10m,time,ws\n1,2020-01-01 00:00,2\n10m,time,ws\n1,2020-01-02 00:00,3\n",
         toa5("A", "m/s", 2) + toa5("A", "cm/s", 300),
     ],
 )

@@ -57,9 +57,10 @@ def recognise(data: bytes) -> bool:
     start = (tape.first_record(data) or b"" if image else data[:_SEARCHED_BYTES]).translate(_SIX_BITS)
     if len(start) < 2 + records.IDENTIFICATION_BYTES:
         return False
-    head = records.identify(start[2:])
-    if head["file_type"] == records.FILE_TYPE and codes.squares(head) == codes.stated_squares(head):
-        return True
+    if _FILE_TYPE.match(start, _FILE_TYPE_AT):
+        head = records.identify(start[2:])
+        if codes.squares(head) == codes.stated_squares(head):
+            return True
     return _next_record(start, 0) < len(start)
 
 

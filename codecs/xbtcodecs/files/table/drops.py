@@ -89,7 +89,7 @@ class _Described:
         measured = {found[name][0] for name in ("depth_m", "temperature_c") if name in found}
         names = ["" if column in measured else name for column, name in enumerate(table.names)]
         self.when = find_time_columns(names)
-        self.places = {axis: found[axis] for axis in _AXES if axis in found}
+        self.places: dict[str, tuple[int, str]] = {axis: found[axis] for axis in _AXES if axis in found}
         self.further = {
             str(axis): position_columns.further_columns(table, found[axis][0], axis)
             for axis in _AXES
