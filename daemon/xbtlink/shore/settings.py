@@ -135,14 +135,21 @@ class PublishSettings(Section):
     def record_id(self) -> str:
         return self.metadata_id or f"urn:wmo:md:{self.centre_id}:xbt"
 
+    @property
+    def centre_id_fault(self) -> str | None:
+        """Any name that fits a topic serves on a centre's own broker, so this stops nothing."""
+        if wis2.CENTRE_ID.fullmatch(self.centre_id):
+            return None
+        return (
+            f"WIS2 will not take the centre_id {self.centre_id}: "
+            "expected a top-level domain, a hyphen and the centre's name, such as au-example"
+        )
+
     @field_validator("centre_id")
     @classmethod
     def _fits_a_topic(cls, name: str) -> str:
-        if not wis2.CENTRE_ID.fullmatch(name):
-            raise ValueError(
-                "expected a country's or organisation's top-level domain, a hyphen and the centre's name, "
-                "in small letters, digits and hyphens, such as au-example"
-            )
+        if not (name.isascii() and name.replace("-", "").isalnum() and name == name.lower()):
+            raise ValueError("expected small letters, digits and hyphens, such as au-example")
         return name
 
     @field_validator("url")

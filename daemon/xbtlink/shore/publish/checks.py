@@ -14,6 +14,8 @@ from xbtlink.shore.store.ledger import LEDGER_FILE, Ledger, Standing
 
 
 async def check(station: ShoreSettings, settings: PublishSettings) -> AsyncIterator[Result]:
+    if fault := settings.centre_id_fault:
+        yield Result("centre_id", False, fault, "Set publish.centre_id to the one registered with WMO.")
     last = None
     if (station.state_path / LEDGER_FILE).is_file():
         with Ledger(station.state_path, create=False) as ledger:

@@ -45,6 +45,8 @@ class Publisher:
     _catalogue: Catalogue
 
     def __post_init__(self) -> None:
+        if fault := self._settings.centre_id_fault:
+            log.warning(fault)
         self._folder = folder_of(self._settings, self._station.settings.archive.directory)
         files = PublishedFiles(self._folder)
         self._queueing = Queueing(self._settings, files, self._ledger, self._inbox, self._catalogue)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import uuid
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from datetime import timedelta
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from xbtcodecs.messages.packing import pack
 from xbtcodecs.packets.iridium import split
 from xbtlink.runtime.errors import ConfigError
 from xbtlink.shore import doctor, settings
+from xbtlink.shore.publish import checks
 from xbtlink.shore.store.ledger import Ledger
 from xbtlink.status import gather
 
@@ -178,9 +179,6 @@ async def test_history_ingest_replay_and_rebuild_publish_nothing(tmp_path, cli):
     ("change", "cause"),
     [
         ({"centre_id": "au/#"}, "small letters"),
-        ({"centre_id": "example"}, "top-level domain"),
-        ({"centre_id": "au--example"}, "top-level domain"),
-        ({"centre_id": "1-example"}, "top-level domain"),
         (
             {"metadata_id": "xbt", "discovery": {"organisation": "A", "email": "a@b"}},
             "expected urn:wmo:md:au-",
@@ -192,6 +190,15 @@ async def test_history_ingest_replay_and_rebuild_publish_nothing(tmp_path, cli):
 def test_a_bad_table_is_refused(tmp_path, change, cause):
     with pytest.raises(ConfigError, match=cause):
         shore_settings(tmp_path, publish=NO_BROKER | change)
+
+
+@pytest.mark.parametrize("name", ["example", "au--example", "1-example", "-au-"])
+async def test_a_centre_id_of_the_wrong_form_is_taken_and_doctor_complains(tmp_path, name):
+    station = shore_settings(tmp_path, publish=NO_BROKER | {"centre_id": name})
+    async with aclosing(checks.check(station, station.publish)) as results:
+        first = await anext(results)
+    assert not first.ok
+    assert f"WIS2 will not take the centre_id {name}" in str(first)
 
 
 def test_a_missing_extra_is_told_at_the_start(tmp_path, monkeypatch):
