@@ -125,10 +125,11 @@ class _Sailing:
     def _note_troubles(self):
         """A trouble may hold up any drop, but harms only those that are launched while it lasts."""
         for launch in self._passage.launches:
+            is_ours = launch.profile.call_sign == CALL_SIGN  # no alarm aboard speaks for another ship
             launch.lasting = [
                 spell.trouble
                 for spell, (_, concerned) in self._lasting.items()
-                if concerned is None or launch in concerned
+                if (concerned is None or launch in concerned) and (is_ours or not spell.trouble.aboard)
             ]
             launch.troubles = launch.lasting if launch.troubles is None else launch.troubles
 

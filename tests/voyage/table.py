@@ -130,7 +130,7 @@ TROUBLES = (
             ashore="unread_mail"),
     Trouble("mailbox renumbered", together(BY_MAIL, shore.mailbox_renumbered), "route"),
     Trouble("broker loses its sessions", together(BY_MQTT, shore.broker_forgets),
-            "route shore ship modem file",
+            "route shore ship modem file fleet",
             IRIDIUM, ashore="session_lost"),
     Trouble("broker down", together(BY_MQTT, shore.server_down("broker")), "route", IRIDIUM, ashore="mqtt"),
     Trouble("topics edited", together(BY_MQTT, shore.topics_edited), "route shore", IRIDIUM, ashore=STOPPED,
