@@ -21,6 +21,7 @@ _MOST_SESSIONS_A_DAY = 256
 # A modem that is out of touch has no sessions, so even weeks later the next parcel has a near MOMSN.
 _MOST_SESSIONS_AFTER_A_DAY = 32
 _SURE_SESSIONS = 4  # for each parcel: some sessions are empty, and some are repeated
+_SURE_WITHIN_S = 300  # any longer, and the sessions between may have carried another drop
 _POINTS_AROUND = 6
 _LEAST_JUMP_C = 0.5
 
@@ -48,7 +49,10 @@ def may_follow(piece: Piece, first: Piece) -> bool:
 def surely_follows(piece: Piece, first: Piece) -> bool:
     if (sessions := sessions_after(piece, first)) is None:
         return piece.apart_s(first) <= DAY_S
-    return abs(sessions) <= _SURE_SESSIONS * (piece.number or 1)
+    number = piece.number or 1
+    if 0 < sessions < number:  # no session is left over for another message
+        return True
+    return abs(sessions) <= _SURE_SESSIONS * number and piece.apart_s(first) <= _SURE_WITHIN_S
 
 
 def misfit(parts: Sequence[bytes], at: float, *, cut: bool, sure: bool) -> str | None:

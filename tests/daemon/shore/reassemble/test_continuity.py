@@ -27,7 +27,8 @@ def drop(days, colder_c=0.0):
 
 @pytest.mark.parametrize("header", [True, False])
 @pytest.mark.parametrize(
-    ("days", "sessions", "colder_c"), [(20, 491, 0), (20, 60, 0), (3, 200, 0), (20, 20, 3), (0, 100, 3)]
+    ("days", "sessions", "colder_c"),
+    [(20, 491, 0), (20, 60, 0), (3, 200, 0), (20, 20, 3), (0, 100, 3), (0, 7, 3), (0, 3, 3), (20, 3, 3)],
 )
 async def test_the_start_of_one_drop_is_not_joined_to_the_end_of_another(
     tmp_path, header, days, sessions, colder_c
