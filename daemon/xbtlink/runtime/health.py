@@ -5,7 +5,7 @@ It lives in memory, so that it works with a full disk. The supervisor copies it 
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -70,6 +70,12 @@ class Health:
         if old is None:
             log.error("alarm", code=code, **asdict(self._alarms[code]))
 
+    def carry_over(self, state_dir: Path, codes: Iterable[AnyCode]) -> None:
+        """Raise again these alarms of the last run, whose causes a new run cannot see for itself."""
+        for code, alarm in last_alarms(state_dir, codes).items():
+            self._alarms[code] = alarm
+            log.error("alarm", code=code, **asdict(alarm))
+
     def clear_alarm(self, code: AnyCode) -> None:
         if self._alarms.pop(code, None):
             log.info("alarm cleared", code=code)
@@ -109,3 +115,12 @@ def read_snapshot(state_dir: Path) -> Snapshot | None:
         format_time(SystemClock().now().replace(microsecond=0)),
     )
     return Snapshot({}, (snapshot.alarms if snapshot else {}) | {AlarmCode.DISK.value: alarm})
+
+
+def last_alarms(state_dir: Path, codes: Iterable[AnyCode]) -> dict[str, Alarm]:
+    """Those of these alarms that stood when the daemon last wrote. Empty, if that cannot be read."""
+    try:
+        snapshot = read_snapshot(state_dir)
+    except OSError:
+        return {}
+    return {code: snapshot.alarms[code] for code in codes if snapshot and code in snapshot.alarms}

@@ -20,6 +20,7 @@ from xbtlink.runtime.wakeup import Wakeup
 from xbtlink.ship import pipeline
 from xbtlink.ship.acquire import folder, gps, recorder, sensors
 from xbtlink.ship.acquire.serial import Acquirer
+from xbtlink.ship.doubts import RECORDER_ALARMS
 from xbtlink.ship.drivers import argos, iridium
 from xbtlink.ship.navigation import Navigation
 from xbtlink.ship.overdue import OverdueWatch
@@ -67,6 +68,7 @@ class Ship:
         outbox_log = OutboxLog(station.state_dir, self.outbox)
         recovery = Recovery(station, database, self._journal, outbox_log, archive)
         recovery.start()
+        station.health.carry_over(station.state_dir, RECORDER_ALARMS)
         self._acquirer = Acquirer(
             settings.recorder, self.navigation, station.clock, station.health, self._launch, self.weather
         )

@@ -12,16 +12,18 @@ from xbtcodecs.errors import DataError, XbtError
 from xbtcodecs.times import format_time
 from xbtcodecs.weather.sensors import read_sensors
 from xbtlink.archive.catalogue import CATALOGUE_FILE
+from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.checkup import Result, attempt
 from xbtlink.runtime.clock import Clock, SystemClock
 from xbtlink.runtime.errors import DeviceError
-from xbtlink.runtime.health import Health
+from xbtlink.runtime.health import Health, last_alarms
 from xbtlink.runtime.mqtt import connect
 from xbtlink.runtime.wording import counted
 from xbtlink.ship import recovery
 from xbtlink.ship import settings as tables
 from xbtlink.ship.acquire import folder, gps, recorder
 from xbtlink.ship.acquire.serial import REFUSALS_BEFORE_ALARM, Acquirer
+from xbtlink.ship.doubts import RECORDER_ALARMS
 from xbtlink.ship.drivers import argos, iridium
 from xbtlink.ship.drivers.lines import LineSplitter
 from xbtlink.ship.drivers.port import open_port
@@ -60,6 +62,9 @@ def check_stores(settings: ShipSettings) -> Iterator[Result]:
     if not faults:
         yield Result("database", True, f"{STATE_FILE} and {CATALOGUE_FILE} are sound")
     yield from (Result("outbox", False, fault, "See `xbtlink outbox list --unsent`.") for fault in late)
+    # Only a drop or a transmission shows these, and the doctor makes neither.
+    for code, alarm in last_alarms(state_dir, (*RECORDER_ALARMS, AlarmCode.NOT_SENDING)).items():
+        yield Result(code, False, alarm.message, f"{alarm.advice} This clears when a drop next goes well.")
 
 
 def _unsent(settings: ShipSettings) -> list[str]:

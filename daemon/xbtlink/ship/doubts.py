@@ -17,6 +17,8 @@ DEPTHS = "recording"
 # The attributes that keep what the recorder said.
 SAID_TIME = "recorder:time"
 SAID_POSITION = "recorder:position"
+# Only a later drop can show that the recorder is right again, so these outlast a restart.
+RECORDER_ALARMS = (AlarmCode.RECORDER_CLOCK, AlarmCode.RECORDER_POSITION)
 
 _CHECKS_OF_PLACE = (Code.LATITUDE, Code.BULGE, Code.HIT_BOTTOM, Code.CLIMATOLOGY)
 

@@ -135,7 +135,10 @@ def _doubt(
     # A date from before the track began cannot be checked, but the place may show it to be of this voyage.
     since = seen.time - RECENT_TRACK
     if position and track.between(since, seen.time) and not track.between(_EPOCH, time + HOUR):
-        point = track.between(since, now or seen.time).leg_through(position, SAME_PLACE_KM)
-        if point:
+        voyage = track.between(since, now or seen.time)
+        if point := voyage.leg_through(position, SAME_PLACE_KM):
             return f"{dated}, and the ship passed its position after {format_time(point.time)}."
+        # A track that has just begun has no legs.
+        if (point := voyage.nearest_to(position)) and apart_km(point.position, position) <= SAME_PLACE_KM:
+            return f"{dated}, and the ship was at its position at {format_time(point.time)}."
     return None

@@ -146,6 +146,8 @@ class Acquirer:
         doubts = [doubt for doubt in recording.doubts if doubt[0] != TIME_OR_PLACE]
         if stated is None or stated.year <= LAST_UNSET_YEAR:
             time = aboard
+            if gps:
+                self._health.clear_alarm(AlarmCode.RECORDER_CLOCK)
         elif aboard and abs(undo_rollover(stated, aboard) - aboard) <= MAX_CLOCK_DIFFERENCE:
             time = gps if gps and self._settings.prefer_gps else undo_rollover(stated, aboard)
             self._health.clear_alarm(AlarmCode.RECORDER_CLOCK)
@@ -153,7 +155,9 @@ class Acquirer:
             time = stated
         elif self._navigation.dated or self._settings.prefer_gps:
             time, others = gps, others | said(time=stated)
-            if not self._settings.prefer_gps:
+            if self._settings.prefer_gps:
+                self._health.clear_alarm(AlarmCode.RECORDER_CLOCK)
+            else:
                 self._health.raise_alarm(*clock_alarm(stated, gps))
         else:  # the date is only the computer's, which may be the one that is wrong
             sentence = (
@@ -178,7 +182,9 @@ class Acquirer:
             age_s = abs(self._launched_s - fix.monotonic_s) + MAX_CLOCK_DIFFERENCE.total_seconds() / 2
             if stated and apart_km(stated, here) > SAME_PLACE_KM + reach_km(age_s):
                 position, others = here, others | said(position=stated)
-                if not self._settings.prefer_gps:
+                if self._settings.prefer_gps:
+                    self._health.clear_alarm(AlarmCode.RECORDER_POSITION)
+                else:
                     self._health.raise_alarm(*position_alarm(stated, here))
             else:
                 position = here if self._settings.prefer_gps else stated or here

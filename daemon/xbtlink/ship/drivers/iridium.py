@@ -86,7 +86,7 @@ class Modem:
         session = await self._session()
         # A send leaves the buffer full. If it is empty, a power dip emptied it and nothing went.
         if session.outcome is sbd.Outcome.SENT and not (await self._buffers())[0]:
-            return replace(session, outcome=sbd.Outcome.UNSURE, meaning="the modem had lost the message")
+            return replace(session, outcome=sbd.Outcome.UNSURE, meaning=sbd.LOST_MESSAGE)
         return session
 
     async def finish(self, session: sbd.Session) -> None:

@@ -68,6 +68,7 @@ class Session:
 
 NO_SIGNAL = Session(Outcome.NOT_SENT, "no signal")
 NO_ANSWER = Session(Outcome.UNSURE, "the modem failed as it transmitted")
+LOST_MESSAGE = "the modem had lost the message"
 TOO_BIG = Session(Outcome.FAULT, "the modem refuses a message of this size", _SIZE)
 
 

@@ -59,14 +59,17 @@ class Dispatch:
         try:
             yield
         except DeviceError as error:
-            self.faults += 1
-            if self.faults >= FAULTS_BEFORE_ALARM:
-                self.station.health.raise_alarm(
-                    AlarmCode.NOT_SENDING,
-                    f"The modem fails each time that it transmits: {error}. Drops are safe, and wait.",
-                    f"{error.advice} A weak power supply makes a modem restart as it transmits.".strip(),
-                )
+            self.note_fault(str(error), error.advice)
             raise
+
+    def note_fault(self, cause: str, advice: str = "") -> None:
+        self.faults += 1
+        if self.faults >= FAULTS_BEFORE_ALARM:
+            self.station.health.raise_alarm(
+                AlarmCode.NOT_SENDING,
+                f"The modem fails each time that it transmits: {cause}. Drops are safe, and wait.",
+                f"{advice} A weak power supply makes a modem restart as it transmits.".strip(),
+            )
 
     def note_sending_works(self) -> None:
         """Something went by satellite, or nothing is left to go."""

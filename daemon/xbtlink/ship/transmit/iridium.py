@@ -121,7 +121,9 @@ class IridiumLink:
         wait_s = sbd.retry_after_s(session.outcome, self._failures, self._chance)
         self._health.set_state(CHANNEL, "waiting", f"{session.meaning}; next try after {wait_s:.0f} s")
         lasting = session.outcome is sbd.Outcome.FAULT or self._failures >= FAILURES_BEFORE_ALARM
-        if lasting and session is not sbd.NO_ANSWER:  # that has an alarm in its own words
+        if session.meaning == sbd.LOST_MESSAGE:
+            self._dispatch.note_fault(session.meaning)
+        elif lasting and session is not sbd.NO_ANSWER:  # that has an alarm in its own words
             self._health.raise_alarm(
                 AlarmCode.NOT_SENDING,
                 f"The modem cannot send: {session.meaning}. Drops are safe, and wait.",

@@ -13,7 +13,7 @@ from xbtcodecs.times import parse_time
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.ship.acquire import folder as folder_module
 from xbtlink.ship.acquire.folder import MAX_FILE_BYTES
-from xbtlink.ship.doctor import check
+from xbtlink.ship.doctor import check, check_stores
 from xbtlink.ship.store.outbox import State
 
 PROFILE = make_profile()
@@ -350,3 +350,34 @@ async def test_a_date_with_the_day_first_is_refused_until_the_order_is_set(rig, 
     await watch(rig, folder, date_order="dmy")
     await rig.sent()
     assert rig.archived()[0].time == DROP_TIME
+
+
+@pytest.mark.parametrize(
+    ("code", "wrong"),
+    [("recorder_clock", {"clock_error": timedelta(hours=10)}), ("recorder_position", {"longitude": -160})],
+)
+async def test_an_alarm_about_the_recorder_outlasts_a_restart_until_a_drop_agrees(rig, folder, code, wrong):
+    await watch(rig, folder)
+    await sail(rig, 4)
+    (folder / "drop.nc").write_bytes(launched(DROP_TIME + timedelta(minutes=1), **wrong))
+    await rig.sent()
+    before = rig.alarms[code]
+    await watch(rig, folder)
+    await sail(rig, 1)
+    assert rig.alarms == {code: before}
+    assert code in [result.part for result in check_stores(rig.settings()) if not result.ok]
+    (folder / "next.nc").write_bytes(launched(rig.clock.now(), seed=1))
+    await rig.sent(2)
+    await watch(rig, folder)
+    assert rig.alarms == {}
+
+
+async def test_a_wrong_year_is_doubted_in_the_first_minute_of_the_track(rig, folder):
+    await watch(rig, folder)
+    await rig.deck.gps.move_to(where(DROP_TIME))
+    await rig.until(rig.ship.navigation.fix)
+    for seed in (1, 2):
+        (folder / f"drop{seed}.nc").write_bytes(launched(DROP_TIME, timedelta(days=-365 * seed), seed=seed))
+    await rig.sent(2)
+    assert [profile.gts for profile in rig.ashore()] == [False, False]
+    assert "recorder_clock" in rig.alarms

@@ -346,3 +346,12 @@ def test_a_date_that_is_only_the_computers_does_not_overrule_the_recorder(devil)
     (profile,) = devil.profiles()
     assert profile.time == DROP_TIME + timedelta(days=3)
     assert not fit_for_gts(assess(profile))
+
+
+@pytest.mark.parametrize("code", ["recorder_clock", "recorder_position"])
+def test_preferring_the_gps_ends_an_alarm_of_the_run_before_at_the_next_drop(tmp_path, code):
+    bench = Bench(tmp_path, prefer_gps=True)
+    bench.health.raise_alarm(code, "", "")
+    bench.fix()
+    bench.feed(chain(*devil_lines(make_profile(9, time=DROP_TIME + timedelta(hours=10)))))
+    assert bench.health.snapshot().alarms == {}

@@ -9,6 +9,7 @@ from tests.support.ship import open_rig
 from xbtcodecs.errors import DataError
 from xbtcodecs.packets.iridium import parse_parcel
 from xbtlink.fakes.modem import Fault
+from xbtlink.ship.doctor import check_stores
 from xbtlink.ship.drivers import sbd
 from xbtlink.ship.drivers.sbd import Outcome
 from xbtlink.ship.store.outbox import State
@@ -195,11 +196,21 @@ async def test_a_half_sent_message_starts_again_when_the_packet_size_has_changed
     assert b"".join(parcel.data for parcel in again) == entry.message
 
 
-async def test_a_modem_that_reboots_at_each_transmission_is_an_alarm_until_one_goes(rig):
-    rig.deck.modem.faults.extend([Fault(reboots=True)] * 6)
+@pytest.mark.parametrize("fault", [Fault(reboots=True), Fault(power_dip=True)])
+async def test_a_modem_that_reboots_at_each_transmission_is_an_alarm_until_one_goes(rig, fault):
+    rig.deck.modem.faults.extend([fault] * 6)
     await rig.start(gps=None)
     await rig.drop(make_profile())
     assert "power supply" in (await rig.until(lambda: rig.alarms.get("not_sending"), 10)).advice
     assert len(rig.deck.modem.faults) == 3
     await rig.until(lambda: "not_sending" not in rig.alarms, 10)
     assert len(rig.ashore()) == 1
+
+
+async def test_the_doctor_tells_of_a_modem_that_answers_and_could_not_send(rig):
+    rig.deck.modem.faults.append(Fault(33))
+    await rig.start(gps=None)
+    await rig.drop(make_profile())
+    await rig.until(lambda: "not_sending" in rig.alarms)
+    await rig.stop()
+    assert "not_sending" in [result.part for result in check_stores(rig.settings()) if not result.ok]
