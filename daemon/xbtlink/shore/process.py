@@ -25,6 +25,7 @@ from xbtlink.shore.store.rows import Filing, Message, Outcome, State, storable
 log = structlog.get_logger()
 
 _TRY_AGAIN_AFTER = timedelta(minutes=1)
+_TELLING_BYTES = 8  # enough to know a parcel by
 
 
 @dataclass
@@ -85,6 +86,8 @@ class Processor:
             state, reason = State.ARCHIVED, None
             if kept or message.is_withdrawn:
                 state = State.DUPLICATE
+            elif self._was_longer_in_a_lost_inbox(message):
+                state, kept = State.DUPLICATE, True
             elif message.due is not None or message.state is not State.ARCHIVED:
                 try:
                     version = self._unpack(message)
@@ -98,6 +101,14 @@ class Processor:
             decided.append(message._replace(state=state, reason=reason))
         if not kept:
             put_version(versions, key, None, changes)
+
+    def _was_longer_in_a_lost_inbox(self, message: Message) -> bool:
+        """An archived message may grow shorter only because its later parcels proved to be another's."""
+        archived = self._archive.catalogue.versions.find(message.key) if message.missing else None
+        if archived is None or not archived.message.startswith(message.data):
+            return False
+        next_bytes = archived.message[len(message.data) :][:_TELLING_BYTES]
+        return bool(next_bytes) and not self._inbox.deliveries.any_holds(next_bytes)
 
     def _unpack(self, message: Message) -> Version:
         parts = self._inbox.outcomes.parts_of(message.id)

@@ -255,3 +255,18 @@ def test_the_versions_of_real_drops_agree(shared_data):
         versions = [assess(drop), *(unpack(data, drop.time) for data in packed)]
         assert all(itertools.starmap(same_trace, itertools.combinations(versions, 2)))
         assert not same_trace(versions[2], another)
+
+
+async def test_a_first_parcel_fetched_again_after_the_inbox_was_lost_leaves_the_whole_profile(tmp_path):
+    whole = message(points=150)
+    first, last = sent(whole)
+    async with ashore(tmp_path) as shore:
+        await shore.take(first, last)
+    for path in (tmp_path / ".state").glob("inbox.db*"):
+        path.unlink()
+    async with ashore(tmp_path) as shore:
+        await shore.take(first)
+        await shore.pass_time(days=3)
+        assert shore.messages == [whole]
+        await shore.take(last)
+        assert shore.messages == [whole]

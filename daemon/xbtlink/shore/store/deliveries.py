@@ -27,6 +27,10 @@ class Deliveries:
     def __init__(self, database: Database) -> None:
         self._database = database
 
+    def any_holds(self, data: bytes) -> bool:
+        """It reads them all, so it is for rare cases."""
+        return bool(self._database.query("SELECT 1 FROM delivery WHERE instr(body, ?) LIMIT 1", (data,)))
+
     def add(self, stored: StoredRaw, found: Sequence[tuple[Delivery, Label]]) -> Iterator[Piece]:
         """Bytes that are read again keep their deliveries, except the retried ones, which keep their ids."""
         stored_before = self._select("raw_id = :raw_id", most=-1, raw_id=stored.id)
