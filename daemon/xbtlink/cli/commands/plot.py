@@ -54,8 +54,6 @@ def plot(
     """Draw profiles with their flags and the points that were sent."""
     from xbtlink.archive.selection import EVERYTHING
     from xbtlink.plots.profiles import Drop, draw, with_their_messages
-    from xbtlink.qc import assess
-    from xbtlink.qc.verdict import is_unchecked
 
     if not files and archive is None:
         raise OptionError("nothing to plot: give files or --archive")
@@ -68,10 +66,9 @@ def plot(
     drops = [Drop(item.name, item.profile) for item in read_profiles(files or [], hints, problems)]
     if archive is not None:
         drops += _archived(archive, selection, problems)
-    drops = [
-        drop if no_qc or not is_unchecked(drop.profile) else drop._replace(profile=assess(drop.profile))
-        for drop in with_their_messages(drops)
-    ]
+    drops = with_their_messages(drops)
+    if not no_qc:
+        drops = list(_checked(drops))
     if drops and kind in tuple(Picture):
         Guard(files or ()).check(out)
         write_file(out, draw(drops, kind))
@@ -80,6 +77,20 @@ def plot(
         for drop in track(drops, "Drawing"):
             folder.add(stem_for(Input(drop.name, drop.profile, Path(drop.name))), f".{to}", draw([drop], to))
     problems.exit_if_any()
+
+
+def _checked(drops: list["Drop"]) -> Iterator["Drop"]:
+    """Those with no verdict yet are judged beside their neighbours, as `xbtlink qc` does."""
+    from xbtlink.qc import assess
+    from xbtlink.qc.verdict import is_unchecked
+    from xbtlink.qc.voyage import find_neighbours
+
+    alone = [assess(drop.profile) if is_unchecked(drop.profile) else drop.profile for drop in drops]
+    for drop, (before, after) in zip(drops, find_neighbours(alone), strict=True):
+        if is_unchecked(drop.profile):
+            yield drop._replace(profile=assess(drop.profile, before=before, after=after))
+        else:
+            yield drop
 
 
 def _archived(archive: Path, selection: "Selection", problems: Problems) -> Iterator["Drop"]:

@@ -1,7 +1,11 @@
+import re
+from datetime import timedelta
+
 import pytest
 
 import xbtcodecs
 from tests.support.profiles import make_profile
+from tests.support.seas import OPEN_OCEAN, TIME, sea
 from xbtlink.archive.archive import Archive
 from xbtlink.archive.catalogue import Item
 
@@ -43,3 +47,13 @@ def test_a_bad_input_costs_only_itself(cli, tmp_path, count):
 @pytest.mark.parametrize("arguments", ["--out a.png", "x --out a.jpg", "x --ship A --out a.png"])
 def test_bad_usage(cli, arguments):
     assert cli("plot", *arguments.split()).code == 2
+
+
+def test_a_voyage_is_judged_as_qc_judges_it(cli, tmp_path):
+    sound = sea(*OPEN_OCEAN)
+    drops = [sound.replace(time=TIME + timedelta(hours=n), longitude=-45 + 0.3 * n) for n in range(3)]
+    drops[1] = drops[1].replace(temperature_c=sound.temperature_c + (sound.depth_m - 400).clip(0) / 100)
+    xbtcodecs.write(drops, tmp_path / "in", "jsonl")
+    [verdict] = re.findall(r"good to \d+ m", cli("qc", tmp_path / "in").out)
+    assert cli("plot", tmp_path / "in", "--out", tmp_path / "a.svg").code == 0
+    assert verdict in (tmp_path / "a.svg").read_text()
