@@ -51,6 +51,7 @@ CHECKS: tuple[tuple[Code, Check], ...] = (
     (Code.ENVELOPE, gtspp.envelope),
     (Code.GRADIENT, gtspp.gradient),
     (Code.LATITUDE, latitude.latitude),
+    (Code.LATITUDE, latitude.deep_water),
     (Code.CLIMATOLOGY, climatology.climatology),
 )
 # These look at the neighbours' water. They come last, so that the findings above are the drop's own.

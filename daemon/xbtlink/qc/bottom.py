@@ -12,7 +12,7 @@ import numpy as np
 
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc import land, seas
-from xbtlink.qc.drop import Drop, resolution_c, runs
+from xbtlink.qc.drop import Drop, interleaved, resolution_c, runs
 from xbtlink.qc.settings import Code, Limits
 
 _LEAST_TAIL_M = 12
@@ -31,6 +31,9 @@ _ROUGH_C = 0.03
 _DEPTH_ERROR = 0.1  # of the fall rate and the sounding together
 _SOUNDING_ERROR_M = 10  # the ship moves on, and its sounder is under the keel
 _SAME_WATER_C = 0.25
+_INVERSION_C = 0.5
+_INVERSION_SAMPLES = 6  # the least that mixing spreads one over
+_WINTER_LAYER_M = 100
 
 
 def hit_bottom(drop: Drop, limits: Limits) -> Iterator[Finding]:
@@ -127,6 +130,8 @@ def _flicks(drop: Drop, limits: Limits) -> Iterator[tuple[int, int, int]]:
             continue
         if naturally_flat and _is_cold_spike(drop, before, after):
             continue
+        if _is_inversion(drop, first, last) and interleaved(drop, limits, first):
+            continue
         # The blow can shift the reading for good, by a part of its own size.
         floor_c = (
             min(smooth_c[before : last + 2].tolist()) - limits.bottom_flat_c - min(size_c / 2, _MOST_SHIFT_C)
@@ -146,6 +151,15 @@ def _is_cold_spike(drop: Drop, before: int, after: int) -> bool:
     )
 
 
+def _is_inversion(drop: Drop, first: int, last: int) -> bool:
+    """On a winter shelf, cold fresh water lies on warm. The warming is steep, but never sudden or shaky."""
+    steps_c = drop.steps_c[max(first - _INVERSION_SAMPLES, 0) : last + 2 + _INVERSION_SAMPLES]
+    rise_c = steps_c.sum()
+    return bool(
+        rise_c > _INVERSION_C and steps_c.max() < rise_c / _INVERSION_SAMPLES and steps_c.min() > -_ROUGH_C
+    )
+
+
 def _corner(drop: Drop, limits: Limits) -> int | None:
     """The end of a thermocline, below which the trace never cools again. A soft bottom gives no jolt."""
     depth_m, smooth_c = drop.depth_m, drop.smooth_c
@@ -159,6 +173,9 @@ def _corner(drop: Drop, limits: Limits) -> int | None:
         return None
     if tail_m < limits.bottom_tail_m and smooth_c[-1] - smooth_c[first:].min() < _SURE_CREEP_C:
         return None  # the tide mixes a layer this thick on the floor of a shelf sea
+    chilled = smooth_c[first] < 2 * limits.cold_water_c and depth_m[first] < limits.upper_ocean_m
+    if chilled and drop.at(depth_m[first] + _WINTER_LAYER_M) - smooth_c[first] > _INVERSION_C:
+        return None  # last winter's water, over the warmer and saltier water of a fjord or a shelf
     if not _at_rest(drop, limits, first, first):
         return None
     return first + 1 if drop.context.thinned else first

@@ -60,7 +60,12 @@ def _is_resistor(drop: Drop, limits: Limits) -> bool:
         return False
     steady = np.abs(drop.smooth_c[first:] - reading_c) <= limits.constant_c
     if too_cold_for_the_surface(drop.context.profile, reading_c):
-        return bool(steady[: drop.index(2 * _SETTLED_M) - first + 1].all())
+        if steady[: drop.index(2 * _SETTLED_M) - first + 1].all():
+            return True
+        # A bad earth makes it noisy, but about one level.
+        parts = np.array_split(drop.temperature_c[first:], min(4, len(steady)))
+        long_enough = drop.depth_m[-1] >= _TEST_PROBE_LEAST_M
+        return bool(long_enough and np.ptp([np.median(part) for part in parts]) <= limits.test_probe_within_c)
     if error_c > limits.test_probe_within_c:
         return False
     if _unmoving(drop, limits, _TEST_PROBE_LEAST_M):

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from xbtcodecs.profile import Finding, Flag
+from xbtlink.qc import seas
 from xbtlink.qc.drop import SHARPEST_SHARE, Drop, foot_of_warming, interleaved, lively, running_median, runs
 from xbtlink.qc.settings import Code, Limits
 
@@ -85,7 +86,8 @@ def wire_stretch(drop: Drop, limits: Limits) -> Iterator[Finding]:
     coolest = int((excess_c[:peak] <= _LEVEL_C).nonzero()[0][-1])
     first = start + foot_of_warming(drop.depth_m[start:], deep_c, coolest, peak)
     sentence = f"From {{top}} the water seems to warm by {excess_c[peak]:.1f} °C. "
-    if excess_c[peak] > scale * limits.stretch_c:
+    outflow = deep_c[peak] <= seas.warmest_outflow_c(drop.context.profile)
+    if excess_c[peak] > scale * limits.stretch_c and not outflow:
         sentence += "The wire was probably stretched or leaking."
         yield drop.finding(Code.WIRE_STRETCH, Flag.PROBABLY_BAD, sentence, first)
     else:

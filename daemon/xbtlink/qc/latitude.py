@@ -8,7 +8,7 @@ import numpy as np
 
 from xbtcodecs.profile import Finding, Flag, Profile
 from xbtlink.qc import seas
-from xbtlink.qc.drop import Drop, runs
+from xbtlink.qc.drop import Drop, foot_of_warming, runs
 from xbtlink.qc.settings import Code, Limits
 
 
@@ -55,6 +55,23 @@ def latitude(drop: Drop, limits: Limits) -> Iterator[Finding]:
                     sentence = "The water is too cold for this position. Check the GPS and the recorder."
                     yield Finding(Code.LATITUDE.value, Flag.PROBABLY_BAD, sentence)
                 break
+
+
+def deep_water(drop: Drop, limits: Limits) -> Iterator[Finding]:
+    """A sea that has one deep water shows a leak that would pass for a warm layer elsewhere."""
+    if (water := seas.deep_water(drop.context.profile)) is None:
+        return
+    depth_m, smooth_c, top = drop.depth_m, drop.smooth_c, drop.index(water.below_m)
+    for first, last in runs((depth_m >= water.below_m) & (smooth_c > water.warmest_c)):
+        if depth_m[last] - depth_m[first] >= _LEAST_M or (drop.context.thinned and last == len(drop) - 1):
+            coolest = top + int(smooth_c[top : first + 1].argmin())
+            start = foot_of_warming(depth_m, smooth_c, coolest, first) if coolest < first else first
+            sentence = (
+                f"Below {{top}} the reading reaches {smooth_c[first : last + 1].max():.1f} °C, warmer than "
+                "the deep water of this sea. The probe or the position is wrong."
+            )
+            yield drop.finding(Code.LATITUDE, Flag.PROBABLY_BAD, sentence, start)
+            return
 
 
 def too_cold_for_the_surface(profile: Profile, temperature_c: float) -> bool:

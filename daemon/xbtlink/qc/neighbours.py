@@ -28,6 +28,10 @@ _LEAD_M = 20
 _UPPER_FACTOR = 3
 _SOUND_SHARE = 0.1
 _HIDDEN_M = 60
+_EDDY_SINKS_M = 600  # as the thermocline does across the Gulf Stream
+_EDDY_FOOT_LEVELS = 20
+_EDDY_SLACK_C = 0.3
+_EDDY_SURFACE_SHARE = 0.75
 
 
 class _Witness(NamedTuple):
@@ -52,6 +56,8 @@ def neighbours(drop: Drop, limits: Limits) -> Iterator[Finding]:
     share = before[0].km / (before[0].km + after[0].km)
     expected_c = (1 - share) * _nearest_c(before) + share * _nearest_c(after)
     error_c = ours_c - expected_c
+    if _is_eddy(levels_m[: span.stop], ours_c[: span.stop], expected_c[: span.stop], limits):
+        return
     # The upper ocean differs from drop to drop for reasons of its own.
     leeway_c = (warmest_c - expected_c) * np.where(levels_m < limits.upper_ocean_m, _UPPER_FACTOR, 1)
     above = slice(min(span.start + _DIFFERENT_LEVELS, span.stop))
@@ -156,6 +162,25 @@ def _too_warm(levels_m: Floats, ours_c: Floats, warmest_c: Floats, limits: Limit
         if last - first + 1 >= _WARM_LEVELS and not known[last + 1 :].any():
             return slice(first, last + 1)
     return None
+
+
+def _is_eddy(levels_m: Floats, ours_c: Floats, expected_c: Floats, limits: Limits) -> bool:
+    """A warm ring pushes the whole thermocline down, and the difference levels off or fades beneath its core.
+
+    A leak reads further off as the water cools, and a recorder's offset is as large at the surface.
+    """
+    known = np.isfinite(expected_c)
+    levels_m, ours_c, expected_c = levels_m[known], ours_c[known], expected_c[known]
+    deep, error_c = levels_m >= limits.upper_ocean_m, ours_c - expected_c
+    if np.count_nonzero(deep) <= _EDDY_FOOT_LEVELS:
+        return False
+    return bool(
+        error_c[-1] <= error_c[-_EDDY_FOOT_LEVELS:].min() + _EDDY_SLACK_C
+        and error_c[0] < _EDDY_SURFACE_SHARE * error_c[deep].max()
+        and error_c[deep][0] > error_c[deep].max() / 3
+        and (ours_c[deep] - np.minimum.accumulate(ours_c[deep])).max() < _EDDY_SLACK_C
+        and ours_c[-1] <= np.interp(levels_m[-1] - _EDDY_SINKS_M, levels_m, expected_c) + limits.neighbours_c
+    )
 
 
 def _onset_m(levels_m: Floats, error_c: Floats, leeway_c: Floats) -> float:

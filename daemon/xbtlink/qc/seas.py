@@ -1,6 +1,8 @@
 """Seas whose real water looks like a fault. Each is a few rough boxes."""
 
+import math
 from enum import Enum, auto
+from typing import NamedTuple
 
 from xbtcodecs.profile import Profile
 from xbtlink.qc import land
@@ -32,8 +34,28 @@ _FRINGES = (
     (-38, -10, -85, -69),  # the Peru-Chile Undercurrent
     (24, 33, 117, 131),  # the East China Sea
 )
+# Near its strait an outflow is a thick layer, almost as warm as it left the sill: the boxes, and that °C.
+_FRESH_OUTFLOWS = (
+    (_GULF_OF_ADEN, 23),
+    (((22, 26.5, 56, 61),), 24),  # the Gulf of Oman
+    (((35, 37.5, -10, -5.5),), 14.5),  # the Gulf of Cadiz
+)
 _SUBTROPICS_DEG = 38
 _TROPICS_DEG = 20
+
+
+class DeepWater(NamedTuple):
+    below_m: float
+    warmest_c: float
+
+
+# Each of these seas is filled with one water, whose temperature hardly changes. The limits are well above it.
+_DEEP_WATERS = (
+    (((41.2, 47, 27, 42),), DeepWater(250, 9.7)),  # the Black Sea, without the Sea of Marmara
+    (((15, 28, 32, 43),), DeepWater(400, 22.5)),  # the Red Sea
+    (((36, 46, 128, 140),), DeepWater(600, 2.5)),  # the Sea of Japan
+    (((-90, -66, -181, 181),), DeepWater(400, 3.5)),  # around Antarctica
+)
 
 
 class Layering(Enum):
@@ -65,6 +87,15 @@ def may_hold_red_sea_water(profile: Profile) -> bool:
     """In the Red Sea, in its outflow, or nobody knows where."""
     unknown = profile.latitude is None or profile.longitude is None
     return unknown or _within(profile, _RED_SEA + _GULF_OF_ADEN)
+
+
+def warmest_outflow_c(profile: Profile) -> float:
+    """How warm a thick layer from a nearby strait can be."""
+    return next((warmest_c for boxes, warmest_c in _FRESH_OUTFLOWS if _within(profile, boxes)), -math.inf)
+
+
+def deep_water(profile: Profile) -> DeepWater | None:
+    return next((water for boxes, water in _DEEP_WATERS if _within(profile, boxes)), None)
 
 
 def warm_at_depth(profile: Profile) -> bool:

@@ -115,3 +115,44 @@ def test_what_the_neighbours_were_told_changes_nothing(seed):
     expected = judged(drops)
     for others in drops, expected, judged(drops, ashore=False):
         assert [drop.quality for drop in judged(drops, others)] == [drop.quality for drop in expected]
+
+
+RINGS = {
+    "Gulf Stream": (
+        [(0, 15), (60, 14), (200, 11), (400, 6.5), (800, 4.5)],
+        [(0, 19), (400, 18), (800, 10)],
+    ),
+    "Agulhas": (
+        [(0, 19), (60, 18), (200, 13), (400, 9.5), (800, 4.2)],
+        [(0, 20), (100, 19), (400, 15), (800, 9.5)],
+    ),
+    "Loop Current": (
+        [(0, 25), (50, 24), (150, 16), (400, 9), (800, 5.3)],
+        [(0, 27), (120, 26), (250, 21), (450, 16), (800, 8.5)],
+    ),
+}
+
+
+@pytest.mark.parametrize("format", [None, "C3"])
+@pytest.mark.parametrize("name", RINGS)
+def test_a_warm_ring_that_only_one_drop_meets_is_kept(name, format):
+    around, core = RINGS[name]
+    drops = [
+        sea(35, -60 + 0.7 * n, core if n == 3 else around).replace(time=TIME + timedelta(hours=3 * n))
+        for n in range(7)
+    ]
+    if format:
+        drops = [sent(drop, format) for drop in drops]
+    assert judged(drops)[3].quality.good_to_m > 750
+
+
+@pytest.mark.parametrize(
+    "error_c",
+    [
+        pytest.param(3, id="a recorder's offset"),
+        pytest.param(np.interp(CLEAN.depth_m, (300, 550), (0, 3)), id="a deep leak that stops growing"),
+        pytest.param((CLEAN.depth_m - 50).clip(0) / 150, id="a shallow leak that grows"),
+    ],
+)
+def test_a_fault_is_not_taken_for_a_ring(error_c):
+    assert not judged(voyage({3: error_c}))[3].usable()[-1]
