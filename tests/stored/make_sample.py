@@ -13,6 +13,9 @@ import tempfile
 from datetime import timedelta
 from pathlib import Path
 
+import pytest
+
+from tests.support import stillness
 from tests.support.profiles import DROP_TIME
 from tests.support.servers import HOST, free_port
 from tests.support.shore import ashore, mails, message
@@ -75,7 +78,9 @@ def main(name):
     out = Path(__file__).parent / f"{name}.tar.xz"
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         asyncio.run(sail())
-        asyncio.run(receive())
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            stillness.watch(monkeypatch)
+            asyncio.run(receive())
         edit = (
             "--variable",
             "air_pressure",
