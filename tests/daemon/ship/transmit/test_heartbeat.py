@@ -43,6 +43,8 @@ async def test_it_tells_the_ships_state_and_a_restart_does_not_repeat_it(tmp_pat
         await rig.start(heartbeat=HOURLY)
         await rig.wait(200)
         assert len(beats(rig)) == 1
+        assert "recorder_clock" in rig.ship.station.health.snapshot().alarms
+        rig.ship.station.health.clear_alarm("recorder_clock")
         await rig.until(lambda: len(beats(rig)) == 2, step_s=8)
         assert (beats(rig)[1].time.hour, beats(rig)[1].troubles) == (DROP_TIME.hour + 1, Trouble(0))
         await rig.wait(200)
