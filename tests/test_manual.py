@@ -19,7 +19,7 @@ import typer
 from xbtlink.cli.main import build_app, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(build_app())
 
 
@@ -83,9 +83,11 @@ def test_links_lead_somewhere_and_toml_parses(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [
+        page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()
+    ] == []
 
 
 def test_every_command_is_listed():
-    listing = (ROOT / "docs" / "commands.md").read_text()
+    listing = (ROOT / "docs" / "reference" / "commands.md").read_text()
     assert [name for name in COMMANDS.commands if f"`{name}" not in listing] == []

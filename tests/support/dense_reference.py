@@ -1,4 +1,4 @@
-"""A decoder of dense messages that follows docs/dense.md line by line, in plain integers.
+"""A decoder of dense messages that follows docs/reference/dense.md line by line, in plain integers.
 
 It uses nothing of xbtlink but prior.json. If it disagrees with the product, the page or the product is wrong.
 """

@@ -45,7 +45,7 @@ class Code(StrEnum):
 
 
 class Limits(Section):
-    """For a whole trace. docs/quality-control.md says what each one does."""
+    """For a whole trace. docs/reference/quality-control.md says what each one does."""
 
     earliest_year: int = 1940  # bathythermographs came before XBTs
     future_h: NotNegative = 24

@@ -1,6 +1,6 @@
 """A record of the bytes that a daemon takes in and puts out, from which `replay` rebuilds its profiles.
 
-A capture file is JSON Lines: a header, then one record a line. docs/stored-data.md has the fields.
+A capture file is JSON Lines: a header, then one record a line. docs/reference/stored-data.md has the fields.
 Capturing is a witness and never an obstacle: when it cannot write, it drops records and raises an alarm.
 """
 

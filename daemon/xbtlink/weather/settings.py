@@ -1,4 +1,4 @@
-"""The `[weather]` table of a ship's configuration, less its port. docs/weather.md explains each key."""
+"""The `[weather]` table of a ship's configuration, less its port. See docs/reference/weather.md."""
 
 from pydantic import Field, field_validator
 

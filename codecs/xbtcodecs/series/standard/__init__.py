@@ -1,6 +1,6 @@
 """The standard format of Y. Adam, "Present state and prospects of data processing", Appendix II.
 
-docs/series-format.md gives the choices made where the report is silent.
+docs/reference/series-format.md gives the choices made where the report is silent.
 """
 
 from xbtcodecs.series.standard.files import recognise

@@ -17,7 +17,7 @@ from tests.support.profiles import DROP_TIME, make_profile
 from xbtcodecs.messages.packing import pack, unpack
 
 VECTORS = json.loads(Path(__file__).with_name("vectors.json").read_text())
-SPECIFICATION = Path(__file__).resolve().parents[4] / "docs" / "dense.md"
+SPECIFICATION = Path(__file__).resolve().parents[4] / "docs" / "reference" / "dense.md"
 AS_THEY_ARE = (
     "call_sign",
     "probe_code",
