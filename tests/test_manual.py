@@ -82,10 +82,10 @@ def test_links_lead_somewhere_and_toml_parses(page):
         tomllib.loads(text)
 
 
-def test_the_readme_lists_every_page():
-    assert [
-        page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()
-    ] == []
+def test_the_contents_list_every_page():
+    contents = ROOT / "docs" / "README.md"
+    pages = [str(page.relative_to(contents.parent)) for page in PAGES[1:] if page != contents]
+    assert [page for page in pages if f"({page})" not in contents.read_text()] == []
 
 
 def test_every_command_is_listed():
