@@ -59,10 +59,12 @@ def demo(
     """Carry a voyage's drops from a fake ship to a shore station."""
     import asyncio
 
+    from xbtlink.cli.demo.archives import empty_archives
     from xbtlink.cli.demo.carrying import demonstrate, simulated_drops
     from xbtlink.fakes.voyage import Plan
     from xbtlink.runtime.logs import configure_logs
-    from xbtlink.runtime.settings import LogSettings
+    from xbtlink.runtime.settings import LogSettings, check
+    from xbtlink.ship.settings import MessageSettings
 
     if port and not serve:
         raise typer.BadParameter("it goes with --serve", param_hint="--port")
@@ -74,12 +76,14 @@ def demo(
     is_dense = format.lower() == "dense" if format else modem == "9704"
     chosen["details"] = is_dense if details is None else details
     message = {key: value for key, value in chosen.items() if value is not None}
+    check(message, MessageSettings)  # before an earlier demo is cleared away
     inputs = read_profiles(files, hints, problems) if files else simulated_drops(drops)
     plan = Plan(out, message, link, sensors=not files, watched=serve, modem=modem or "9601")
-    if serve:
-        from xbtlink.cli.demo.serving import serve_demo
+    with empty_archives(out, files or ()):
+        if serve:
+            from xbtlink.cli.demo.serving import serve_demo
 
-        asyncio.run(serve_demo(inputs, plan, problems, port or 8080))
-    else:
-        asyncio.run(demonstrate(inputs, plan, problems))
+            asyncio.run(serve_demo(inputs, plan, problems, port or 8080))
+        else:
+            asyncio.run(demonstrate(inputs, plan, problems))
     problems.exit_if_any()

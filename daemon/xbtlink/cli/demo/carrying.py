@@ -1,6 +1,7 @@
 """The demo's voyage, and its table."""
 
 import asyncio
+import shlex
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
@@ -28,7 +29,7 @@ _DETAILS = {
     "software": "Demo 1.0",
 }
 _ONE_MESSAGE_BYTES = {"iridium": iridium.PARCEL_DATA_BYTES, "argos": argos.message_bytes()}
-_ROW = "{:>4}  {:16}  {:18}  {:26}  {:26}  {}"
+_ROW = "{:>4}  {:16}  {:18}  {:24}  {}"
 
 
 def simulated_drops(count: int) -> Iterator[Input]:
@@ -43,6 +44,25 @@ def simulated_drops(count: int) -> Iterator[Input]:
 async def demonstrate(drops: Iterable[Input], plan: Plan, problems: Problems) -> None:
     async with open_voyage(plan) as voyage:
         await carry_all(voyage, drops, problems)
+        print(printable(_what_next(voyage)), flush=True)
+
+
+def _what_next(voyage: Voyage) -> str:
+    out, archive = voyage.plan.out, voyage.shore.archive
+    lines = ["", f"The ship's archive is {out / 'ship'}, and the shore's is {out / 'shore'}."]
+    for entry in archive.catalogue.entries(newest_first=True, limit=1):
+        lines.append(f"The newest drop ashore is {archive.directory / next(iter(entry.files.values()))}")
+    ship, shore, page = (shlex.quote(str(out / name)) for name in ("ship", "shore", "voyage.html"))
+    suggestions = {
+        "See what the ship sent:": f"outbox list --archive {ship}",
+        "Print the temperatures that arrived:": f"export --archive {shore} --to tidy",
+        "Make the voyage's report, to open in a browser:": f"report --archive {shore} --out {page}",
+        "Watch a new voyage on the ship's and the shore's consoles:": "demo --serve",
+    }
+    lines += ["", "What to try next"]
+    for purpose, command in suggestions.items():
+        lines += [f"  {purpose}", f"    xbtlink {command}"]
+    return "\n".join(lines)
 
 
 async def carry_all(voyage: Voyage, drops: Iterable[Input], problems: Problems) -> None:
@@ -50,12 +70,11 @@ async def carry_all(voyage: Voyage, drops: Iterable[Input], problems: Problems) 
     sent_as, other = voyage.ship.settings.message.format, _other_format(voyage)
     figures = "bytes points worst error"
     ways = f"sent as {sent_as} by {voyage.plan.link.title()}", f"{other}, in one message"
-    print(_ROW.format("", "", "", *ways, "").rstrip())
-    print(_ROW.format("drop", "time (UTC)", "verdict", figures, figures, "archived file"), flush=True)
-    told_before = len(voyage.ship.details.store.messages()) if voyage.ship.details else 0
+    print(_ROW.format("", "", "", *ways))
+    print(_ROW.format("drop", "time (UTC)", "verdict", figures, figures), flush=True)
     landed = [Landed.of(await carry_one(voyage, drop, problems)) for drop in drops]
     with problems.guard("details"):
-        await carry_details(voyage, landed, told_before)
+        await carry_details(voyage, landed)
 
 
 async def carry_one(
@@ -99,5 +118,4 @@ def _row(crossing: Crossing, compared: str) -> str:
         str(aboard.quality or "unchecked"),
         _figures(crossing.sent.message or b"", aboard, ashore) if ashore else "not sent",
         compared,
-        crossing.file,
-    )
+    ).rstrip()

@@ -1,6 +1,7 @@
 """The end of the demo's voyage: the last details go, and it says what they all cost."""
 
 import asyncio
+import textwrap
 from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple, Self
@@ -14,6 +15,7 @@ from xbtlink.fakes.voyage import PATIENCE_S, Crossing, Voyage
 from xbtlink.runtime.wording import counted
 
 _VOYAGE_DROPS = 100
+_COLUMNS = 100
 
 
 class Landed(NamedTuple):
@@ -30,8 +32,7 @@ class Landed(NamedTuple):
         return cls(details.of(crossing.aboard), crossing.ashore.time, crossing.sent.message or b"")
 
 
-async def carry_details(voyage: Voyage, landed: Sequence[Landed | None], told_before: int) -> None:
-    """`told_before` counts the messages of details that an earlier run left in the outbox."""
+async def carry_details(voyage: Voyage, landed: Sequence[Landed | None]) -> None:
     if (sender := voyage.ship.details) is None:
         return
     sender.send_soon()
@@ -46,18 +47,23 @@ async def carry_details(voyage: Voyage, landed: Sequence[Landed | None], told_be
     if not sent:
         print("\nThese drops have no details to send.")
         return
-    costs = [sender.link.cost(len(message)) for message in sender.store.messages()[told_before:]]
+    costs = [sender.link.cost(len(message)) for message in sender.store.messages()]
     arrived = [_details_ashore(one, voyage.shore.archive.catalogue) for one in sent]
     whole = sum(ashore.keys() >= one.details.keys() for one, ashore in zip(sent, arrived, strict=True))
-    print(
-        f"\nThe details of {whole} of {counted(len(sent), 'drop')} are ashore. They went in "
+    print()
+    _say(
+        f"The details of {whole} of {counted(len(sent), 'drop')} are ashore. They went in "
         f"{counted(len(costs), 'message')} of {sum(costs)} bytes in all, with the link's headers: "
         f"{sum(costs) / len(sent):.1f} bytes a drop."
     )
     if len(sent) < _VOYAGE_DROPS:
-        print(f"A longer voyage shares the cost of stating the ship: try --drops {_VOYAGE_DROPS}.")
+        _say(f"A longer voyage shares the cost of stating the ship: try --drops {_VOYAGE_DROPS}.")
     listed = ", ".join(f"{name} {details.show(value)}" for name, value in arrived[-1].items())
-    print(printable(f"The last drop has, ashore: {listed or 'none'}."), flush=True)
+    _say(f"The last drop has, ashore: {listed or 'none'}.")
+
+
+def _say(sentences: str) -> None:
+    print(textwrap.fill(printable(sentences), _COLUMNS, break_on_hyphens=False), flush=True)
 
 
 def _details_ashore(drop: Landed, catalogue: Catalogue) -> dict[str, object]:

@@ -84,7 +84,6 @@ async def _follow_the_plan(voyage: Voyage, problems: Problems) -> None:
 async def _set_out(voyage: Voyage) -> None:
     logbook, now = voyage.ship.logbook, voyage.clock.now()
     entries: dict[Kind, object] = {
-        Kind.END: None,  # of an earlier demo in this folder
         Kind.START: {"voyage": "Demo", "launcher_code": 2, "launch_height_m": 12.0},
         Kind.PLAN: plan_value(PLAN),
         Kind.STOCK: 60,

@@ -1,6 +1,8 @@
 """The whole chain in one process, and the commands that look at what it leaves."""
 
 import json
+import shlex
+import shutil
 from datetime import UTC, datetime
 
 import netCDF4
@@ -13,6 +15,7 @@ from xbtlink.cli.main import main
 from xbtlink.replay import Pace
 from xbtlink.runtime.capture import CaptureRecord
 from xbtlink.runtime.clock import SystemClock
+from xbtlink.runtime.disk import exclusive
 from xbtlink.runtime.health import HEALTH_FILE, SNAPSHOT, Health
 
 
@@ -96,6 +99,58 @@ def test_a_bad_input_costs_only_itself(cli, tmp_path):
     assert "give --latitude and --longitude" in outcome.err
     assert "absent: No such file" in outcome.err
     assert len(profiles(tmp_path / "shore")) == 1
+
+
+@pytest.fixture
+def earlier(voyage, tmp_path):
+    """A folder that a demo of three drops has used."""
+    return shutil.copytree(voyage, tmp_path / "a demo")
+
+
+def test_a_second_demo_replaces_the_first(cli, earlier):
+    (earlier / "notes.txt").write_text("Mine")
+    assert cli("status", "--archive", earlier / "ship").code == 0  # looking changes nothing
+    outcome = cli("demo", "--out", earlier, "--drops", 1)
+    assert outcome.code == 0
+    assert "replaces the earlier one" in outcome.err
+    assert len(profiles(earlier / "ship")) == len(profiles(earlier / "shore")) == 1
+    assert len(list(earlier.rglob("DEMO1_*Z_*.nc"))) == 2
+    assert (earlier / "notes.txt").read_text() == "Mine"
+
+
+@pytest.mark.parametrize("name", ["shore/DEMO1/notes.txt", "ship/.state/outbox.log"])
+def test_a_demo_that_a_person_has_added_to_or_changed_is_kept(cli, earlier, name):
+    (earlier / name).write_text("Mine")
+    outcome = cli("demo", "--out", earlier, "--drops", 1)
+    assert f"kept in {earlier / 'earlier-1'}" in outcome.err
+    assert (earlier / "earlier-1" / name).read_text() == "Mine"
+    assert len(profiles(earlier / "earlier-1" / "shore")) == 3
+    assert len(profiles(earlier / "shore")) == 1
+
+
+def test_a_demo_that_is_refused_leaves_the_folder_as_it_was(cli, earlier):
+    def refusal(*arguments):
+        before = sorted(earlier.rglob("*"))
+        outcome = cli("demo", "--out", earlier, *arguments)
+        assert outcome.code
+        assert sorted(earlier.rglob("*")) == before
+        return outcome.err
+
+    assert "C9" in refusal("--format", "C9")
+    assert "is an input" in refusal(next(earlier.glob("ship/DEMO1/*/*.nc")))
+    with exclusive(earlier / "shore" / ".state"):
+        assert "another xbtlink is using" in refusal()
+    (earlier / "shore" / ".state" / "demo.json").unlink()  # as in a real station's archive
+    assert "did not make" in refusal()
+
+
+def test_the_demo_fits_100_columns_and_what_it_suggests_works(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = cli("demo", "--out", "a demo", "--drops", 1, "--format", "dense").out.splitlines()
+    assert max(map(len, lines)) <= 100
+    *suggested, serving = [shlex.split(line) for line in lines if line.startswith("    xbtlink ")]
+    assert serving == shlex.split(lines[-1]) == ["xbtlink", "demo", "--serve"]
+    assert [cli(*words[1:]).code for words in suggested] == [0, 0, 0]
 
 
 def test_a_wrong_option_is_bad_usage(cli, tmp_path):
