@@ -44,7 +44,7 @@ def sail(tables: dict, gaps_h: tuple[int, ...], out_of_turn: float, seed: int) -
         waits_h = [
             (sent - drop.mark.minute) / timedelta(hours=1)
             for message, sent in ship.sent
-            if details.recognise(message)
+            if details.FRAME.recognise(message)
             for drop in details.decode(message).drops
         ]
         assert len(waits_h) == DROPS

@@ -123,7 +123,9 @@ def test_imports_edits_and_details_are_there_and_survive_a_rebuild(cli, expected
 @since_version_3
 def test_a_message_of_details_is_still_read(expected):
     with Inbox(Path("later/shore/.state")) as inbox:
-        (message,) = (data for (data,) in inbox.query("SELECT data FROM message") if details.recognise(data))
+        (message,) = (
+            data for (data,) in inbox.query("SELECT data FROM message") if details.FRAME.recognise(data)
+        )
     assert [drop.probe_serial for drop in details.decode(message).drops] == ["1300099"]
 
 

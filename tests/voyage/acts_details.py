@@ -22,7 +22,9 @@ def held_up(*, for_good):
         take, held = passage.gateway.take, []
 
         def sort(heard):
-            is_details = details.recognise(heard.payload) or details.recognise(heard.payload[HEADER.size :])
+            is_details = details.FRAME.recognise(heard.payload) or details.FRAME.recognise(
+                heard.payload[HEADER.size :]
+            )
             (held.append if is_details else take)(heard)
 
         async with state("gateway", take=sort)(passage, launch):

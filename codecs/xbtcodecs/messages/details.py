@@ -6,22 +6,28 @@ voyage, is either stated or named by a hash of its content. So the order of mess
 
 import hashlib
 import re
-import string
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
-from xbtcodecs.crc import CRC_BYTES, crc_bytes
 from xbtcodecs.details import BATCH_YEARS, HIGHEST_LAUNCH_M, LIMITS
 from xbtcodecs.errors import DataError
 from xbtcodecs.messages.dense.coder import Decoder, Encoder
+from xbtcodecs.messages.short import (
+    FRAME_BYTES,
+    MAX_BYTES,
+    MINUTE,
+    NUMBERS,
+    Frame,
+    minute_of,
+    read_minute,
+    read_text,
+    write_minute,
+    write_text,
+)
 
-ID = b"M1"  # the digit is the version
-MAX_BYTES = 255
-# A zero follows the ID, where a parcel has its number, so that no shore can take a bare one for a parcel.
-_START = re.compile(rb"M[1-9]\0")
-_HEADER_BYTES = 4
+FRAME = Frame(b"M1", "a message of details")
 
 # In the order of sending. The call sign is that of the drops' own messages.
 VOYAGE_FIELDS = (
@@ -30,18 +36,8 @@ VOYAGE_FIELDS = (
 )
 _ID_BYTES = 4
 _CHECK_BYTES = 2
-_EPOCH = datetime(1900, 1, 1, tzinfo=UTC)
-_MINUTE = timedelta(minutes=1)
-_MINUTES = 1 << 27  # to the year 2155
-_NUMBERS = 256
 _FIRST_BATCH = date(BATCH_YEARS[0], 1, 1)
 _BATCH_DAYS = (date(BATCH_YEARS[-1] + 1, 1, 1) - _FIRST_BATCH).days
-_ALPHABETS = (
-    string.digits.encode(),
-    (string.digits + string.ascii_uppercase + " -./").encode(),
-    bytes(range(32, 127)),
-    bytes(range(256)),
-)
 _NO_SERIAL, _NEXT_SERIAL, _NEAR_SERIAL, _NEW_SERIAL = range(4)
 _SERIAL_WEIGHTS = (2, 8, 3, 3)
 _NEAR = 512
@@ -75,8 +71,7 @@ class Details:
 
 
 def mark_of(message: bytes, time: datetime, drop_number: int | None) -> Mark:
-    minute = time.astimezone(UTC).replace(second=0, microsecond=0)
-    return Mark(minute, (drop_number or 0) % _NUMBERS, _hash(message, _CHECK_BYTES))
+    return Mark(minute_of(time), (drop_number or 0) % NUMBERS, _hash(message, _CHECK_BYTES))
 
 
 def voyage_id(voyage: Voyage) -> int:
@@ -85,45 +80,22 @@ def voyage_id(voyage: Voyage) -> int:
     return _hash(out.finish(), _ID_BYTES)
 
 
-def recognise(data: bytes) -> bool:
-    """Later versions too, so that they are refused by name."""
-    return _START.match(data) is not None
-
-
-def expected_size(data: bytes) -> int | None:
-    """The length of the whole message that starts with these bytes; None if they do not tell."""
-    size = data[_HEADER_BYTES - 1] if len(data) >= _HEADER_BYTES else 0
-    return size if size > _HEADER_BYTES + CRC_BYTES else None
-
-
 def size(voyage: Voyage, drops: Sequence[Drop], *, stated: bool) -> int:
     """Of the message that `encode` would make, though that may be too long."""
-    return _HEADER_BYTES + len(_body(voyage, drops, stated)) + CRC_BYTES
+    return FRAME_BYTES + len(_body(voyage, drops, stated))
 
 
 def encode(voyage: Voyage, drops: Sequence[Drop], *, stated: bool = True) -> bytes:
     """Unless it is `stated`, the voyage is only named."""
     body = _body(voyage, drops, stated)
-    if (length := _HEADER_BYTES + len(body) + CRC_BYTES) > MAX_BYTES:
+    if (length := FRAME_BYTES + len(body)) > MAX_BYTES:
         raise DataError(f"these details need {length} bytes, and a message holds {MAX_BYTES}")
-    data = ID + bytes([0, length]) + body
-    return data + crc_bytes(data)
-
-
-def unwrap(data: bytes) -> bytes:
-    """The body of a whole and undamaged message of any version. Zeros may follow it."""
-    if not recognise(data) or (length := expected_size(data)) is None:
-        raise DataError(f"not a message of details: expected {ID.decode()}, a zero and a length")
-    if len(data) < length or any(data[length:]):
-        raise DataError(f"a message of details that should have {length} bytes, and {len(data)} came")
-    if crc_bytes(data[: length - CRC_BYTES]) != data[length - CRC_BYTES : length]:
-        raise DataError("a message of details whose CRC does not hold")
-    return data[_HEADER_BYTES : length - CRC_BYTES]
+    return FRAME.wrap(body)
 
 
 def decode(data: bytes) -> Details:
-    body = unwrap(data)
-    if not data.startswith(ID):
+    body = FRAME.unwrap(data)
+    if not data.startswith(FRAME.id):
         raise DataError(f"details of version {data[1:2].decode()}, and this xbtlink knows 1: upgrade it")
     try:
         source = Decoder(body)
@@ -177,7 +149,7 @@ def _write_voyage(out: Encoder, voyage: Voyage) -> None:
         elif name in LIMITS:
             _write_within(out, name, value, *LIMITS[name])
         else:
-            _write_text(out, value)
+            write_text(out, value)
 
 
 def _read_voyage(source: Decoder) -> Voyage:
@@ -193,34 +165,20 @@ def _read_voyage(source: Decoder) -> Voyage:
             least, most = LIMITS[name]
             voyage[name] = least + source.uniform(most - least + 1)
         else:
-            voyage[name] = _read_text(source)
+            voyage[name] = read_text(source)
     return voyage
-
-
-def _write_text(out: Encoder, text: str) -> None:
-    data = text.encode(errors="replace")
-    alphabet = next(each for each in _ALPHABETS if set(data) <= set(each))
-    out.uniform(_ALPHABETS.index(alphabet), len(_ALPHABETS))
-    out.number(len(data), 3)
-    for letter in data:
-        out.uniform(alphabet.index(letter), len(alphabet))
-
-
-def _read_text(source: Decoder) -> str:
-    alphabet = _ALPHABETS[source.uniform(len(_ALPHABETS))]
-    return bytes(alphabet[source.uniform(len(alphabet))] for _ in range(source.number(3))).decode()
 
 
 def _write_drop(out: Encoder, drop: Drop, before: Drop | None) -> None:
     minute, number, check = drop.mark
     if before is None:
-        _write_within(out, "time", (minute - _EPOCH) // _MINUTE, 0, _MINUTES - 1)
-        out.uniform(number, _NUMBERS)
+        write_minute(out, minute)
+        out.uniform(number, NUMBERS)
     else:
-        out.number((minute - before.mark.minute) // _MINUTE, 7)
-        out.rare(jumps := number != (before.mark.number + 1) % _NUMBERS)
+        out.number((minute - before.mark.minute) // MINUTE, 7)
+        out.rare(jumps := number != (before.mark.number + 1) % NUMBERS)
         if jumps:
-            out.uniform(number, _NUMBERS)
+            out.uniform(number, NUMBERS)
     out.uniform(check, 1 << 8 * _CHECK_BYTES)
     out.rare(drop.revision > 0)
     if drop.revision:
@@ -231,10 +189,10 @@ def _write_drop(out: Encoder, drop: Drop, before: Drop | None) -> None:
 
 def _read_drop(source: Decoder, before: Drop | None) -> Drop:
     if before is None:
-        minute, number = _EPOCH + source.uniform(_MINUTES) * _MINUTE, source.uniform(_NUMBERS)
+        minute, number = read_minute(source), source.uniform(NUMBERS)
     else:
-        minute = before.mark.minute + source.number(7) * _MINUTE
-        number = source.uniform(_NUMBERS) if source.rare() else (before.mark.number + 1) % _NUMBERS
+        minute = before.mark.minute + source.number(7) * MINUTE
+        number = source.uniform(NUMBERS) if source.rare() else (before.mark.number + 1) % NUMBERS
     mark = Mark(minute, number, source.uniform(1 << 8 * _CHECK_BYTES))
     revision = source.number(0) + 1 if source.rare() else 0
     serial = _read_serial(source, before.probe_serial if before else None)
@@ -260,7 +218,7 @@ def _write_serial(out: Encoder, serial: str | None, before: str | None) -> None:
         out.choice(_NO_SERIAL, _SERIAL_WEIGHTS)
     elif (step := _step(serial, before)) is None:
         out.choice(_NEW_SERIAL, _SERIAL_WEIGHTS)
-        _write_text(out, serial)
+        write_text(out, serial)
     elif step == 1:
         out.choice(_NEXT_SERIAL, _SERIAL_WEIGHTS)
     else:
@@ -273,7 +231,7 @@ def _read_serial(source: Decoder, before: str | None) -> str | None:
     if kind == _NO_SERIAL:
         return None
     if kind == _NEW_SERIAL:
-        return _read_text(source)
+        return read_text(source)
     if (serial := _stepped(before, 1 if kind == _NEXT_SERIAL else source.signed(3))) is None:
         raise DataError("a serial that counts on from none")
     return serial

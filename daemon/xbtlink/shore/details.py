@@ -70,7 +70,7 @@ def follow_register(inbox: Inbox, settings: ShoreSettings, now: datetime) -> Non
 def _judged(message: Message) -> Message:
     """Damage is the weather of the link. What is sound and cannot be read needs a person."""
     try:
-        m1.unwrap(message.data)
+        m1.FRAME.unwrap(message.data)
     except DataError as error:
         return message._replace(state=State.DAMAGED, reason=f"details: {message.missing or error}")
     try:

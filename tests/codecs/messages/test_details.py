@@ -117,7 +117,7 @@ def test_it_is_no_drop_heartbeat_or_parcel_to_a_shore_that_does_not_know_it():
 
 
 def test_no_parcel_is_taken_for_it_whatever_its_sequence_number():
-    assert not any(map(details.recognise, iridium.split(bytes(900), int.from_bytes(b"M1"))))
+    assert not any(map(details.FRAME.recognise, iridium.split(bytes(900), int.from_bytes(b"M1"))))
 
 
 def test_what_does_not_fit_is_refused():

@@ -16,6 +16,7 @@ import structlog
 from xbtcodecs.errors import DataError
 from xbtcodecs.messages import details as m1
 from xbtcodecs.messages.packing import unpack
+from xbtcodecs.messages.short import MAX_BYTES
 from xbtcodecs.packets import argos
 from xbtcodecs.packets.tariff import Tariff
 from xbtlink.runtime.alarms import AlarmCode
@@ -56,8 +57,8 @@ def link_of(settings: ShipSettings) -> Link:
         size = settings.argos.packet_bytes
         padded = Tariff(step_bytes=size, packet_bytes=size, overhead_bytes=argos.HEADER.size)
         return Link(argos.message_bytes(size), padded)
-    tariff = settings.tariff or Tariff(packet_bytes=m1.MAX_BYTES)
-    room = min(tariff.packet_bytes - tariff.overhead_bytes, m1.MAX_BYTES)
+    tariff = settings.tariff or Tariff(packet_bytes=MAX_BYTES)
+    room = min(tariff.packet_bytes - tariff.overhead_bytes, MAX_BYTES)
     # Small parcels can be joined only if they have a header.
     return Link(max(room, _LEAST_ROOM) if tariff.overhead_bytes else room, tariff)
 
@@ -133,7 +134,7 @@ class Gatherer:
         while True:
             voyage = {name: fields.get(name) for name in m1.VOYAGE_FIELDS} | {"call_sign": call_sign}
             drop = m1.Drop(mark, fields.get("probe_serial"), fields.get("probe_batch_date"), untold.revision)
-            may_fit = not by_length or len(texts[by_length[-1]]) <= m1.MAX_BYTES  # coding a long text is slow
+            may_fit = not by_length or len(texts[by_length[-1]]) <= MAX_BYTES  # coding a long text is slow
             if may_fit and m1.size(voyage, [drop], stated=True) <= self._link.room_bytes:
                 return voyage, drop
             if not by_length:

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 from xbtcodecs.errors import DataError
-from xbtcodecs.messages import details
 from xbtcodecs.messages.dense import frame
 from xbtcodecs.messages.packing import unpack
+from xbtlink.shore.reassemble.messages import short_frame
 from xbtlink.shore.store.rows import Piece
 
 # A ship can be out of touch for weeks between two parcels. Beyond this, equal numbers are a coincidence.
@@ -53,8 +53,8 @@ def fault(data: bytes, at: float, *, cut: bool = False) -> str | None:
     try:
         if frame.recognise(data):
             frame.unwrap(data)  # its CRC vouches for it, and decoding is slow
-        elif details.recognise(data):
-            details.unwrap(data)
+        elif short := short_frame(data):
+            short.unwrap(data)
         else:
             unpack(data, datetime.fromtimestamp(at, UTC), cut=cut)
     except DataError as error:
