@@ -54,7 +54,7 @@ class ShipSite(Site):
         super().__init__(ship.station, ship.archive.catalogue)
         vessel, link = ship.settings.ship, ship.settings.iridium or ship.settings.argos
         self.name = f"{vessel.name} ({vessel.call_sign})" if vessel.name else vessel.call_sign
-        self.menu = {"/": "Bridge", "/voyage": "Voyage", "/outbox": "Outbox"}
+        self.menu = {"/": "Bridge", "/voyage": "Voyage", "/outbox": "Outbox", "/card": "Card"}
         self._ship = ship
         self._drops = DropPages(self, ship)
         self._daily_bytes = link.daily_bytes if link else None
@@ -62,6 +62,7 @@ class ShipSite(Site):
     def routes(self) -> list[Route]:
         return [
             Route("/", self._bridge),
+            Route("/card", lambda ask: self.render("card.html", ask)),
             Route("/profiles/{id}", self._profile),
             Route(f"{API}/falling", lambda ask: as_json(ask.falling and jsonl.to_record(ask.falling))),
             *self._drops.routes(),
