@@ -1,18 +1,15 @@
-"""The entry point. Exit 0 is success, 1 is bad data or a failed job, and 2 is bad usage or configuration."""
+"""The entry point. Exit 0 is success, 1 is bad data or a failed job, and 2 is bad usage or configuration.
 
-import importlib
-import io
-import sqlite3
+Nothing is imported before `main` begins, here or in the packages above, so that it can catch an early Ctrl-C.
+"""
+
 import sys
-from collections.abc import Sequence
-from importlib.metadata import version
-from typing import Annotated
 
-import typer
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
-from xbtcodecs.errors import MissingExtraError, OptionError, XbtError
-from xbtlink.cli.problems import describe, report
-from xbtlink.cli.stations.config import ROLES
+    import typer
 
 # Each command is the function of that name, in the module of that name. `--help` keeps this order.
 PANELS = {
@@ -39,51 +36,64 @@ _GROUPS = {
     "wind": "Surface wind from geostrophic wind, and the wind on a grid.",
     "grid": "Gridded fields, between netCDF and NMC's delta packing.",
 }
+ROLES = ("ship", "shore")  # the two commands of the module `daemons`
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"xbtlink {version('xbtlink')}")
-        raise typer.Exit
+def _word(name: str) -> str:
+    return name.removesuffix("_").replace("_", "-")  # `import` is Python's word too
 
 
-def _before_any_command(
-    _: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
-    ] = False,
-) -> None:
-    """Ocean temperature profiles (XBTs) from ship to shore, over Iridium and Argos."""
+def build_app(only: str | None = None) -> "typer.Typer":
+    """With every command, or `only` the one that is typed so."""
+    import importlib
 
+    from xbtlink.cli.help import Command, make_group, make_root
 
-def build_app(only: Sequence[str] = ()) -> typer.Typer:
-    """With every command, or `only` these."""
-    app = typer.Typer(callback=_before_any_command, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = make_root()
     for panel, names in PANELS.items():
-        for name in (name for name in names if name in only or not only):
+        for name in (name for name in names if only in (None, _word(name))):
             module = importlib.import_module(f"xbtlink.cli.commands.{'daemons' if name in ROLES else name}")
             if name not in _GROUPS:
-                word = name.removesuffix("_").replace("_", "-")  # `import` is Python's word too
-                app.command(word, rich_help_panel=panel)(getattr(module, name))
+                app.command(_word(name), cls=Command, rich_help_panel=panel)(getattr(module, name))
                 continue
-            group = typer.Typer(no_args_is_help=True, help=_GROUPS[name])
+            group = make_group(_GROUPS[name])
             for word, command in module.COMMANDS.items():
-                group.command(word)(command)
+                group.command(word, cls=Command)(command)
             app.add_typer(group, name=name, rich_help_panel=panel)
     return app
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def main(arguments: "Sequence[str] | None" = None) -> None:
+    """With no `arguments`, this is the whole process, and takes those of the command line."""
+    try:
+        if arguments is not None:
+            _run(arguments)
+            return
+        from xbtlink.cli.ending import ending_quietly
+
+        with ending_quietly():
+            _run(sys.argv[1:])
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+
+
+def _run(arguments: "Sequence[str]") -> None:
+    import io
+    import sqlite3
+
+    from xbtcodecs.errors import MissingExtraError, OptionError, XbtError
+    from xbtlink.cli.problems import describe, report
+
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
-    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    # The other commands would slow the start, and a daemon would carry them in its memory for months. Help,
+    # completion and the advice on a misspelt command need them all.
+    words = {"--version", *(_word(name) for names in PANELS.values() for name in names)}
+    only = arguments[0] if arguments and arguments[0] in words else None
     try:
-        # A daemon would carry the other commands in its memory for months.
-        build_app([word for word in first if word in ROLES])(args=arguments, prog_name="xbtlink")
-    except KeyboardInterrupt:  # while the commands load, before typer would catch it
-        raise SystemExit(130) from None
-    except Exception as error:
-        if not isinstance(error, XbtError | OSError | sqlite3.Error):
-            raise
+        build_app(only)(args=arguments, prog_name="xbtlink")
+    except BrokenPipeError:
+        raise
+    except (XbtError, OSError, sqlite3.Error) as error:
         report(describe(error))
         raise SystemExit(2 if isinstance(error, OptionError | MissingExtraError) else 1) from None

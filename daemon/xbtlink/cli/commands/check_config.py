@@ -12,7 +12,13 @@ from xbtlink.runtime.errors import ConfigError
 
 def check_config(
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", readable=False, show_default=False)
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE...]",
+            help="Configurations, or folders of them.",
+            readable=False,
+            show_default=False,
+        ),
     ] = None,
     config: Config = None,
     show: Annotated[bool, typer.Option("--show", help="Print every setting, defaults too, as JSON.")] = False,

@@ -31,7 +31,7 @@ def export(
     to: To,
     out: Out = None,
     call_sign: Annotated[
-        str | None, typer.Option(help="For profiles that have none, as in B2 and B3.")
+        str | None, typer.Option(metavar="TEXT", help="For profiles that have none, as in B2 and B3.")
     ] = None,
     tolerance: Tolerance = None,
     attribute: Attributes = None,

@@ -19,7 +19,9 @@ class Role(StrEnum):
 
 
 def init(
-    role: Annotated[Role, typer.Argument(show_default=False)],
+    role: Annotated[
+        Role, typer.Argument(metavar="ship|shore", help="The kind of station.", show_default=False)
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write, such as /etc/xbtlink.")] = Path(),
     call_sign: Annotated[str | None, typer.Option(metavar="TEXT", help="The ship's call sign.")] = None,
     folder: Annotated[

@@ -37,7 +37,12 @@ def list_all(
 
 
 def show(
-    number: Annotated[int, typer.Argument(metavar="ID", min=1, max=1 << 62, show_default=False)],
+    number: Annotated[
+        int,
+        typer.Argument(
+            metavar="ID", min=1, max=1 << 62, help="From `xbtlink quarantine list`.", show_default=False
+        ),
+    ],
     archive: ShoreArchive = None,
     config: ShoreConfig = None,
     raw: Annotated[bool, typer.Option("--raw", help="Write only the mail or file, as it came.")] = False,
@@ -63,7 +68,7 @@ def show(
 
 def retry(
     numbers: Annotated[
-        list[int] | None, typer.Argument(metavar="[ID]...", help="Default: all.", show_default=False)
+        list[int] | None, typer.Argument(metavar="[ID...]", help="Default: all.", show_default=False)
     ] = None,
     archive: ShoreArchive = None,
     config: ShoreConfig = None,
@@ -94,7 +99,7 @@ def retry(
 def dismiss(
     numbers: Annotated[
         list[int] | None,
-        typer.Argument(metavar="[ID]...", help="Default: all that are not XBT data.", show_default=False),
+        typer.Argument(metavar="[ID...]", help="Default: all that are not XBT data.", show_default=False),
     ] = None,
     archive: ShoreArchive = None,
     config: ShoreConfig = None,

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 Name = Annotated[
     str | None, typer.Option("--name", metavar="NAME", help="The series, if the archive has several.")
 ]
-OneVariable = Annotated[str, typer.Option("--variable", metavar="NAME", show_default=False)]
+OneVariable = Annotated[
+    str, typer.Option("--variable", metavar="NAME", help="As `series list` names it.", show_default=False)
+]
 Picture = Annotated[Path, typer.Option("--out", metavar="FILE", help="A .png, .svg or .pdf file.")]
 
 
@@ -109,7 +111,9 @@ def edit(
     since: Since = None,
     until: Until = None,
     value: Annotated[float | None, typer.Option(metavar="NUMBER", help="In the variable's units.")] = None,
-    flag: Annotated[Literal["good", "probably-good", "probably-bad", "bad"] | None, typer.Option()] = None,
+    flag: Annotated[
+        Literal["good", "probably-good", "probably-bad", "bad"] | None, typer.Option(help="The new flag.")
+    ] = None,
     restore: Annotated[bool, typer.Option("--restore", help="Go back to the original.")] = False,
     note: Annotated[str, typer.Option(metavar="TEXT", help="The reason.", show_default=False)] = "",
 ) -> None:

@@ -13,7 +13,10 @@ from xbtlink.runtime.service import as_the_service
 
 def sign_in(
     user: Annotated[
-        str | None, typer.Argument(help="The mailbox's user, if there are several.", show_default=False)
+        str | None,
+        typer.Argument(
+            metavar="[USER]", help="The mailbox's user, if there are several.", show_default=False
+        ),
     ] = None,
     config: Config = None,
 ) -> None:

@@ -81,7 +81,7 @@ def field(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...", help="What `series import` reads.", readable=False, show_default=False
+            metavar="[FILE...]", help="What `series import` reads.", readable=False, show_default=False
         ),
     ] = None,
     archive: Annotated[Path | None, typer.Option(metavar="DIR", help="Use this archive's series.")] = None,
