@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from xbtcodecs.series.series import Series
 
 Format = Literal["csv", "netcdf", "standard"]
-To = Annotated[Format, typer.Option(help="The format to write.", "--to", case_sensitive=False, show_default=False)]
+To = Annotated[
+    Format, typer.Option("--to", help="The format to write.", case_sensitive=False, show_default=False)
+]
 Out = Annotated[
     Path | None,
     typer.Option(
