@@ -36,13 +36,13 @@ def recognise(data: bytes) -> bool:
 
 def read(data: bytes, _name: str = "") -> Iterator[Delivery | DataError]:
     """A file may hold frames end to end."""
-    for revision, frame in _items(data, "DirectIP frame"):
+    for revision, frame in items(data, "DirectIP frame"):
         if revision != REVISION:
             raise DataError(f"DirectIP revision {revision}: expected {REVISION}")
         yield attempt("", _session, frame)
 
 
-def _items(data: bytes, what: str) -> Iterator[tuple[int, bytes]]:
+def items(data: bytes, what: str) -> Iterator[tuple[int, bytes]]:
     start = 0
     while start < len(data):
         if len(data) - start < PREFIX.size:
@@ -57,7 +57,7 @@ def _items(data: bytes, what: str) -> Iterator[tuple[int, bytes]]:
 
 def _session(frame: bytes) -> Delivery:
     elements: dict[int, bytes] = {}
-    for kind, content in _items(frame, "DirectIP element"):
+    for kind, content in items(frame, "DirectIP element"):
         if kind in elements and kind in (_HEADER_ID, _PAYLOAD_ID):
             raise DataError(f"the DirectIP frame has element {kind:#04x} twice")
         elements[kind] = content

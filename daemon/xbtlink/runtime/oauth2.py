@@ -7,33 +7,27 @@ are ever repeated, because its words may quote what it was sent.
 
 import fcntl
 import hashlib
-import http.client
 import json
 import os
 import re
-import ssl
-import urllib.error
-import urllib.request
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlencode, urlsplit
+from typing import Any, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from xbtlink.runtime.disk import make_directory, write_atomically
 from xbtlink.runtime.errors import DeviceError, StoreError
+from xbtlink.runtime.posting import Address, parsed_json, post
 from xbtlink.runtime.settings import ConfigPath, Secret, Section
-from xbtlink.runtime.tls import client_context, untrusted
 
 TOKEN_FOLDER = "oauth2"
 SIGN_IN_ADVICE = "Run `xbtlink sign-in`. Mail waits on its server meanwhile."
 
 _FILE_VERSION = 1
-_MAX_ANSWER_BYTES = 1 << 18
 _USUAL_LIFE_S = 3600  # of a token whose server does not say
 _RENEW_EARLY_S = 300
 _NEEDS_A_PERSON = ("invalid_grant", "interaction_required", "consent_required")
@@ -47,24 +41,6 @@ _ADVICE = {
     "this grant.",
     "invalid_scope": "Check scope against the manual's example for this provider and grant.",
 }
-
-
-def _is_loopback(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host == "localhost"
-
-
-def _safe_for_secrets(url: str) -> str:
-    parts = urlsplit(url)
-    is_plain = re.fullmatch(r"[!-~]+", url) and parts.hostname and parts.port != 0 and "@" not in parts.netloc
-    if not (is_plain and (parts.scheme == "https" or (parts.scheme == "http" and _is_loopback(url)))):
-        raise ValueError("expected an address that starts with https:// and has no password in it")
-    return url
-
-
-Address = Annotated[str, AfterValidator(_safe_for_secrets)]
 
 
 class OAuth2Settings(Section):
@@ -145,6 +121,14 @@ class Tokens:
                 self._store(successor)
         return _access_token(answer)
 
+    def for_login(self) -> AccessToken:
+        """`fetch`, with a fault of the disk put so that nobody takes it for the mail server's."""
+        try:
+            return self.fetch()
+        except OSError as error:
+            advice = "Free some disk space, and let xbtlink write in its state directory."
+            raise DeviceError(f"the refresh token cannot be kept: {error}", advice=advice) from error
+
     def keep(self, refresh_token: str) -> None:
         with self._turn():
             self._store(refresh_token)
@@ -156,15 +140,16 @@ class Tokens:
             form["client_secret"] = settings.client_secret.reveal().strip()
         url = url or settings.token_url
         host = urlsplit(url).hostname or ""
-        try:
-            status, body = _post(url, form, settings)
-        except (OSError, http.client.HTTPException) as error:
-            cause = error.reason if isinstance(error, urllib.error.URLError) else error
-            if isinstance(cause, ssl.SSLCertVerificationError):
-                raise untrusted(host, cause) from None
-            words = cause if isinstance(cause, OSError) else "its answer is not HTTP"
-            raise DeviceError(f"{host}: {words}", advice="Check the token server and the network.") from None
-        match _parsed(body):
+        status, body = post(
+            url,
+            form,
+            ca_file=settings.ca_file,
+            timeout_s=settings.timeout_s,
+            use_proxy=True,
+            accept="application/json",
+            advice="Check the token server and the network.",
+        )
+        match parsed_json(body):
             case {"error": _} as answer if status < 500 and status != 429:
                 raise Refused(host, answer)
             case dict(answer) if status == 200:
@@ -174,7 +159,7 @@ class Tokens:
 
     def _load(self) -> str:
         """The stored one, unless the configuration has been given another since."""
-        match _parsed(self._path.read_bytes()) if self._path.exists() else None:
+        match parsed_json(self._path.read_bytes()) if self._path.exists() else None:
             case {"version": int(version)} if version > _FILE_VERSION:
                 raise StoreError(f"{self._path}: it has version {version}: upgrade xbtlink")
             case {"refresh_token": str(token), "first": first} if self._first() in (None, first):
@@ -224,26 +209,6 @@ def _access_token(answer: Mapping[str, Any]) -> AccessToken:
         raise DeviceError("the token server's answer has no access token", advice="Check token_url.")
     life_s = seconds(answer, "expires_in", _USUAL_LIFE_S) or _USUAL_LIFE_S
     return AccessToken(value, max(life_s - _RENEW_EARLY_S, life_s / 2))
-
-
-def _post(url: str, form: Mapping[str, str], settings: OAuth2Settings) -> tuple[int, bytes]:
-    """It follows no redirection, so that secrets go only to the address in the configuration."""
-    opener = urllib.request.OpenerDirector()
-    if not _is_loopback(url):
-        opener.add_handler(urllib.request.ProxyHandler())
-    if urlsplit(url).scheme == "https":
-        opener.add_handler(urllib.request.HTTPSHandler(context=client_context(settings.ca_file)))
-    opener.add_handler(urllib.request.HTTPHandler())
-    request = urllib.request.Request(url, urlencode(form).encode(), {"Accept": "application/json"})
-    with opener.open(request, timeout=settings.timeout_s) as response:
-        return response.status, response.read(_MAX_ANSWER_BYTES)
-
-
-def _parsed(data: bytes) -> Any:
-    try:
-        return json.loads(data)
-    except (ValueError, RecursionError):
-        return None
 
 
 def _digest(text: str) -> str:

@@ -156,11 +156,7 @@ class ImapSession:
         if secret := self._settings.password or self._settings.oauth2_token:
             return secret.reveal()
         assert self._tokens is not None
-        try:
-            token = self._tokens.fetch()
-        except OSError as error:
-            advice = "Free some disk space, and let xbtlink write in its state directory."
-            raise DeviceError(f"the refresh token cannot be kept: {error}", advice=advice) from error
+        token = self._tokens.for_login()
         self.renew_after_s = token.renew_after_s
         return token.value
 
