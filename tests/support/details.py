@@ -95,7 +95,7 @@ ALPHABETS = ["".join(letters) for letters in ALPHABETS]
 
 
 def by_the_manual(data):
-    """By docs/reference/details.md, with nothing of xbtlink. Give the voyage or its ID, and the drops."""
+    """By docs/reference/details-message.md alone. Give the voyage or its ID, and the drops."""
     assert data[:3] == b"M1\0"
     assert data[3] == len(data)
     assert crc(data[:-2]) == int.from_bytes(data[-2:])

@@ -1,4 +1,4 @@
-"""M1, the message that carries several drops' details. docs/reference/details.md specifies it.
+"""M1, the message that carries several drops' details. docs/reference/details-message.md specifies it.
 
 It names each of its drops, so no drop gets details that were not sent for it. What those drops share, the
 voyage, is either stated or named by a hash of its content. So the order of messages never matters.

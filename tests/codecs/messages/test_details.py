@@ -14,7 +14,7 @@ from xbtcodecs.messages import details, packing
 from xbtcodecs.messages.details import Drop, Mark
 from xbtcodecs.packets import iridium
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "reference" / "details.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs" / "reference" / "details-message.md").read_text()
 SHIP = {"call_sign": "TEST1"} | VOYAGE
 MINUTE = datetime(2026, 3, 14, 9, 26, tzinfo=UTC)
 # The manual's examples. They are frozen: what a release has sent must be read for good.
