@@ -45,6 +45,7 @@ def post(
     use_proxy: bool,
     accept: str,
     advice: str,
+    as_json: bool = False,
 ) -> tuple[int, bytes]:
     """Block until there is an answer, and give its status and the start of its body.
 
@@ -61,7 +62,9 @@ def post(
     if urlsplit(url).scheme == "https":
         opener.add_handler(urllib.request.HTTPSHandler(context=client_context(ca_file)))
     opener.add_handler(urllib.request.HTTPHandler())
-    request = urllib.request.Request(url, urlencode(form).encode(), {"Accept": accept})
+    headers = {"Accept": accept} | ({"Content-Type": "application/json"} if as_json else {})
+    body = json.dumps(dict(form)) if as_json else urlencode(form)
+    request = urllib.request.Request(url, body.encode(), headers)
     try:
         with opener.open(request, timeout=timeout_s) as response:
             return response.status, response.read(_MAX_ANSWER_BYTES)

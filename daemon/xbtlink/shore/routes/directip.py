@@ -24,8 +24,8 @@ _FAULTS = {
         "the gateway does not know the IMEI",
         "Check the ship's imei, and ask your airtime provider whether the modem is active.",
     ),
-    -3: Fault("final", "it is too long for the modem", "Make a shorter request."),
-    -4: Fault("final", "the gateway found no message in it", "Make the request again."),
+    -3: Fault("final", "the request is too long for the modem", "Make a shorter request."),
+    -4: Fault("final", "the gateway found no message in the frame", "Make the request again."),
     -5: Fault(
         "passing",
         "50 messages are already waiting for the modem",

@@ -19,7 +19,7 @@ class Fault(NamedTuple):
     advice: str
 
     def error(self, service: str, code: object) -> XbtError:
-        message = f"{service} did not take the request: {self.words} ({code})"
+        message = f"{service} refused: {self.words} ({code})"
         if self.kind == "final":
             return RefusedError(f"{message}. {self.advice}")
         return DeviceError(message, advice=self.advice, lasting=self.kind == "lasting")

@@ -22,8 +22,10 @@ _FAULTS = {
     ),
     12: Fault("lasting", "the RockBLOCK has no line rental", "Buy line rental for the ship's modem."),
     13: Fault("lasting", "the account has too little credit", "Buy credits."),
-    14: Fault("final", "it could not read the message as hexadecimal", "Check url, and make it again."),
-    15: Fault("final", "it is too long", "Make a shorter request."),
+    14: Fault(
+        "final", "it could not read the message as hexadecimal", "Check url, and make the request again."
+    ),
+    15: Fault("final", "the request is too long", "Make a shorter request."),
     16: Fault("final", "it found no message", "Check url, and make the request again."),
     99: Fault("passing", "the service has a fault of its own", "If this lasts, ask Ground Control."),
 }

@@ -35,7 +35,9 @@ class WebSettings(RouteSettings):
         return urlsplit(self.url).hostname or ""
 
 
-async def call(settings: WebSettings, url: str, form: Mapping[str, str]) -> tuple[int, bytes]:
+async def call(
+    settings: WebSettings, url: str, form: Mapping[str, str], *, as_json: bool = False
+) -> tuple[int, bytes]:
     """Post the form, and give the answer's status and body."""
     work = partial(
         post,
@@ -44,6 +46,7 @@ async def call(settings: WebSettings, url: str, form: Mapping[str, str]) -> tupl
         use_proxy=settings.use_proxy,
         accept="*/*",
         advice=_NETWORK,
+        as_json=as_json,
     )
     async with time_limit(settings.host, settings.timeout_s, _NETWORK):
         return await in_thread(work, url, form)
