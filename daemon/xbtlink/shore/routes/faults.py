@@ -38,7 +38,8 @@ def check_fit(settings: RouteSettings, to: Addressee, message: bytes) -> None:
         raise RefusedError(f"this route needs the imei of {to.call_sign}, which has 15 digits")
     if settings.needs == "thing" and not to.thing:
         raise RefusedError(f"this route needs the thing of {to.call_sign}, Cloudloop's name for its modem")
-    if not 1 <= len(message) <= (most := settings.most_bytes(to)):
+    most = settings.most_bytes(to)
+    if not 1 <= len(message) <= most:
         raise RefusedError(f"a request of {len(message)} bytes: this route carries 1 to {most}")
 
 
