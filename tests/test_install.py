@@ -56,7 +56,10 @@ def test_from_a_wheel(source, tmp_path):
     completing = {"_XBTLINK_COMPLETE": "complete_bash", "COMP_WORDS": "xbtlink che", "COMP_CWORD": "1"}
     assert run(xbtlink, **completing).split() == ["check-config"]
     export = ("export", "--archive", "demo/shore", "--to", "bufr", "--out", "bufr")
-    assert "pip install '.[bufr]'" in run(xbtlink, *export, cwd=tmp_path, code=2)
+    advised = run(xbtlink, *export, cwd=tmp_path, code=2).partition("xbtlink[bufr], run ")[2]
+    assert advised
+    run("sh", "-c", advised, cwd=tmp_path, PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    run(xbtlink, *export, cwd=tmp_path)
 
 
 def test_from_a_git_url(source, tmp_path):

@@ -5,7 +5,10 @@ that would cure the fault is named as a keyword: `call_sign=`.
 """
 
 import importlib
+import re
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from types import ModuleType
 
 Note = Callable[[str], object]  # takes a sentence on what was left out or assumed, which is no fault
@@ -42,6 +45,24 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise MissingExtraError(
-            f"{module} is not installed: in the xbtlink checkout, run pip install '.[{extra}]'"
-        ) from error
+        raise MissingExtraError(f"{module} is not installed: {how_to_install(extra)}") from error
+
+
+def how_to_install(extra: str) -> str:
+    """Advice that ends in a command, which works from any folder, however xbtlink was installed.
+
+    The command names this very Python, and the extra's own packages, since xbtlink is on no package index.
+    """
+    import shlex
+    from importlib import metadata, util
+
+    try:
+        requirements = [line.partition(";") for line in metadata.requires("xbtlink") or ()]
+    except metadata.PackageNotFoundError:
+        requirements = []
+    marker = re.compile(rf"extra == .{extra}.$")
+    packages = [package.strip() for package, _, condition in requirements if marker.search(condition)]
+    pip = [sys.executable, "-m", "pip"] if util.find_spec("pip") else ["pip", "--python", sys.executable]
+    if not packages:  # it is being run from its source, with nothing installed
+        packages = [f"{Path(__file__).parents[2]}[{extra}]"]
+    return f"to add the extra xbtlink[{extra}], run {shlex.join([*pip, 'install', *packages])}"

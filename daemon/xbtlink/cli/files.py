@@ -1,6 +1,7 @@
 """Reading and writing the files named on a command line. No output replaces an input or another output."""
 
 import itertools
+import os
 import secrets
 import sys
 from collections.abc import Iterable, Iterator
@@ -9,9 +10,48 @@ from pathlib import Path
 from typing import BinaryIO
 
 from xbtcodecs.errors import OptionError
+from xbtlink.cli.problems import Problems, report
 from xbtlink.runtime.disk import MAX_FILE_BYTES, check_size
+from xbtlink.runtime.folders import walk
 
 STANDARD_STREAM = Path("-")
+
+
+def find_files(paths: Iterable[Path], problems: Problems, *, in_archive: str) -> list[Path]:
+    """A folder stands for the files in it and below it, in order of name, but for hidden ones.
+
+    An archive holds each thing in several forms, so it stands only for what the pattern `in_archive` matches.
+    """
+    found = []
+    for path in paths:
+        if path == STANDARD_STREAM or not os.path.isdir(path):  # noqa: PTH112 (it raises for no name)
+            found.append(path)
+        elif files := _files_in(path, problems, in_archive):
+            found += files
+        else:
+            problems.add(path, "the folder holds no file to read")
+    return found
+
+
+def _files_in(folder: Path, problems: Problems, in_archive: str) -> list[Path]:
+    from xbtlink.archive.catalogue import CATALOGUE_FILE
+
+    def choose(subfolders: list[str], names: list[str]) -> tuple[list[str], list[str]]:
+        if CATALOGUE_FILE in names:
+            return [], [CATALOGUE_FILE]
+        return [name for name in subfolders if name[0] != "."], [name for name in names if name[0] != "."]
+
+    files = []
+    for found in walk(str(folder), choose):
+        if isinstance(found, OSError):
+            problems.add(found.filename, found)
+        elif (path := Path(found)) == folder / CATALOGUE_FILE:
+            return sorted(folder.glob(in_archive))
+        elif path.name == CATALOGUE_FILE:
+            report(f"{path.parent}: left out, since an archive is read only if you name it")
+        elif os.path.isfile(path) or not os.path.exists(path):  # noqa: PTH110, PTH113 (a pipe would block)
+            files.append(path)
+    return files
 
 
 def read_bytes(path: Path) -> bytes:
@@ -27,14 +67,21 @@ def read_bytes(path: Path) -> bytes:
 
 
 class Guard:
-    """Refuses to write over an input, under whatever name or link."""
+    """Refuses to write over an input, under whatever name or link, or over a file in a folder of inputs."""
 
     def __init__(self, inputs: Iterable[Path]) -> None:
-        self._inputs = {_identity(path) for path in inputs} - {None}
+        self._inputs = {_identity(file) for path in inputs for file in _at_or_below(path)} - {None}
 
     def check(self, path: Path) -> None:
         if _identity(path) in self._inputs:
             raise OptionError(f"{path} is an input, and would be overwritten: choose another --out")
+
+
+def _at_or_below(path: Path) -> Iterator[Path]:
+    yield path
+    if path != STANDARD_STREAM:
+        for folder, _, names in os.walk(path):
+            yield from (Path(folder, name) for name in names)
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

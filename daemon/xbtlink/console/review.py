@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from aiohttp import web
 
-from xbtcodecs.errors import DataError, OptionError
+from xbtcodecs.errors import DataError, OptionError, how_to_install
 from xbtcodecs.profile import Profile
 from xbtlink.archive import queue
 from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
@@ -109,6 +109,7 @@ class Review:
             verdict=wording.verdict(profile, aboard=False),
             trace=draw_trace(profile),
             library=library,
+            how_to_install=how_to_install,
             plot=library
             and comparison(profile, *([one.profile for one in side] for side in (before, after))),
             before=before,
@@ -136,7 +137,7 @@ class Review:
         place, here = _filters(ask.query) | {"at": str(concern)}, f"{PATH}/{entry.id}"
         try:
             edit = None if form.errors else editing.make_edit(self._catalogue, entry, request, ask.now)
-        except (DataError, OptionError) as error:
+        except (DataError, OptionError, how_to_install) as error:
             form.refuse(WHOLE_FORM, str(error))
             edit = None
         if edit is None:

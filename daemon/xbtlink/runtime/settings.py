@@ -41,9 +41,21 @@ class Section(BaseModel):
                 raise ValueError(f"unknown key {key!r}; {hint}")
         return table
 
+    @model_validator(mode="after")
+    def _name_secrets(self) -> Self:
+        for key, value in self:
+            if isinstance(value, Secret):
+                value._key = key
+        return self
+
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("directory", "")) / path.expanduser()
+    if "-----BEGIN" in str(path):  # a later error would show it
+        raise ValueError("expected the name of a file, and this is a key or certificate itself")
+    try:
+        return Path((info.context or {}).get("directory", "")) / path.expanduser()
+    except RuntimeError:
+        raise ValueError("it begins with ~ and the name of no user") from None
 
 
 # A relative path is taken from the folder of the configuration file.
@@ -56,6 +68,7 @@ class Secret(Section):
     file: ConfigPath | None = None
     env: str | None = None
     credential: str | None = None  # a name given to systemd's LoadCredential=
+    _key: str = "secret"  # in its table
 
     @model_validator(mode="before")
     @classmethod
@@ -71,17 +84,30 @@ class Secret(Section):
         return self
 
     def reveal(self) -> str:
+        """An error names the place only if it exists: a person may have pasted the secret as its name."""
         if self.env is not None:
-            place, value = f"the environment variable {self.env}", os.environ.get(self.env, "")
+            named = self.env if self.env in os.environ else f"that {self._key}.env names is not set, so it"
+            place, value = f"the environment variable {named}", os.environ.get(self.env, "")
         else:
             path = self.file or Path(os.environ.get("CREDENTIALS_DIRECTORY", ""), self.credential or "")
             try:
                 place, value = str(path), text.decode(path.read_bytes()).strip("\n")
-            except OSError as error:
-                raise ConfigError(f"{path}: cannot read the secret: {error.strerror}") from error
+            except (OSError, ValueError) as error:
+                raise ConfigError(self._why_unread(path, error)) from None
         if not value:
             raise ConfigError(f"{place} holds no secret")
         return value
+
+    def _why_unread(self, path: Path, error: Exception) -> str:
+        cause = getattr(error, "strerror", None) or "No such file or directory"
+        there = next(filter(os.path.lexists, (path, *path.parents)), None)
+        if there == path:
+            return f"{path}: cannot read the secret: {cause}"
+        key = f"{self._key}.{'file' if self.file else 'credential'}"
+        return (
+            f"{key}: cannot read the secret, from what it names under {there}: {cause} "
+            "(the name is not shown, in case it is the secret itself)"
+        )
 
 
 class ArchiveSettings(Section):

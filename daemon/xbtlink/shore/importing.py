@@ -7,7 +7,7 @@ holds a profile. JSON Lines are stored a line at a time, so that no one step has
 import sqlite3
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,7 +23,7 @@ from xbtlink.archive.naming import UNKNOWN
 from xbtlink.runtime.disk import MAX_FILE_BYTES, check_size
 from xbtlink.runtime.errors import StoreError
 from xbtlink.runtime.folders import walk
-from xbtlink.runtime.progress import track
+from xbtlink.runtime.progress import track, track_parts
 from xbtlink.runtime.wording import counted, storable
 from xbtlink.shore import imports
 from xbtlink.shore.batch import Batch
@@ -84,19 +84,25 @@ def _choose(subfolders: list[str], names: list[str]) -> tuple[list[str], list[st
 
 
 def import_files(
-    files: Iterable[Path | OSError], settings: ShoreSettings, hints: Hints, complain: Tell, remark: Tell
+    files: Sequence[Path | OSError], settings: ShoreSettings, hints: Hints, complain: Tell, remark: Tell
 ) -> Account:
+    def read(file: Path | OSError) -> Iterator[_Part]:
+        if isinstance(file, OSError):
+            complain(file.filename, file)
+        elif file.resolve() == (settings.archive.directory / CATALOGUE_FILE).resolve():
+            remark(file.parent, "left out, since it is the archive that is being imported into")
+        else:
+            try:
+                yield from _parts(file, complain)
+            except (DataError, OSError) as error:
+                complain(file, error)
+
     now = datetime.now(UTC)
     with Batch(settings) as batch:
         batch.settle(now)  # so that what an interrupted run stored is known
         run = _Run(batch, imports.options_of(hints), hints.strict_dates, now, complain, remark)
-        for file in files:
-            if isinstance(file, OSError):
-                complain(file.filename, file)
-            elif file.resolve() == (settings.archive.directory / CATALOGUE_FILE).resolve():
-                remark(file.parent, "left out, since it is the archive that is being imported into")
-            else:
-                run.take_file(file)
+        for part in track_parts(files, read, "Reading"):
+            run.take(part)
         for _ in track(batch.steps(now), "Archiving", batch.steps_left()):
             pass
         for cause in sorted({one.reason for one in batch.inbox.messages.postponed()}):
@@ -119,12 +125,11 @@ class _Run:
         self._versions: set[str] = set()
         self._known = 0
 
-    def take_file(self, path: Path) -> None:
+    def take(self, part: _Part) -> None:
         try:
-            for part in _parts(path, self._complain):
-                self._take(part)
+            self._take(part)
         except (DataError, OSError) as error:
-            self._complain(path, error)
+            self._complain(part.place, error)
 
     def account(self, catalogue: Catalogue) -> Account:
         account = Account(known=self._known)

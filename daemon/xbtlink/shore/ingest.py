@@ -2,16 +2,16 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from xbtlink.runtime.progress import track
+from xbtlink.runtime.progress import track, track_parts
 from xbtlink.runtime.wording import counted
 from xbtlink.shore.batch import Batch
 from xbtlink.shore.receive.files import read_file
 from xbtlink.shore.settings import ShoreSettings
-from xbtlink.shore.store.rows import State
+from xbtlink.shore.store.rows import Raw, State
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Account:
 
 
 def ingest(
-    files: Iterable[str | OSError],
+    files: Sequence[str | OSError],
     settings: ShoreSettings,
     complain: Callable[[object, Exception | str], None],
     *,
@@ -53,13 +53,17 @@ def ingest(
 ) -> Account:
     """With `partial`, no incomplete message is left waiting."""
     now = datetime.now(UTC)
+
+    def read(file: str | OSError) -> Iterator[Raw]:
+        for raw in [file] if isinstance(file, OSError) else read_file(file, "file", arrival):
+            if isinstance(raw, OSError):
+                complain(raw.filename or file, raw)
+            else:
+                yield raw
+
     with Batch(settings) as batch:
-        for file in files:
-            for raw in [file] if isinstance(file, OSError) else read_file(file, "file", arrival):
-                if isinstance(raw, OSError):
-                    complain(raw.filename or file, raw)
-                else:
-                    batch.add(raw, now)
+        for raw in track_parts(files, read, "Reading"):
+            batch.add(raw, now)
         for _ in track(batch.steps(now), "Archiving", batch.steps_left()):
             pass
         if partial:

@@ -20,6 +20,7 @@ from pydantic import (
 from xbtcodecs import wis2
 from xbtcodecs.deliveries.delivery import plain_sender
 from xbtcodecs.deliveries.formats import MAX_BYTES
+from xbtcodecs.errors import how_to_install
 from xbtlink.qc import QcSettings
 from xbtlink.runtime.alarms import AlarmCode, Instance
 from xbtlink.runtime.mqtt import MqttSettings, PublisherSettings
@@ -46,7 +47,7 @@ CallSign = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9]{1,9}$")]
 def _need_extra(work: str, extra: str, *modules: str) -> None:
     for module in modules:
         if find_spec(module) is None:
-            raise ValueError(f"{work} needs {module}: in the xbtlink checkout, run pip install '.[{extra}]'")
+            raise ValueError(f"{work} needs {module}: {how_to_install(extra)}")
 
 
 class ImapSettings(Section):

@@ -1,3 +1,5 @@
+import traceback
+
 import pytest
 
 from xbtlink.runtime.errors import ConfigError
@@ -46,3 +48,25 @@ def test_secrets_come_from_a_file_the_environment_or_systemd(tmp_path, monkeypat
     assert [secret.reveal() for secret in places] == ["p w"] * 3
     with pytest.raises(ConfigError, match="holds no secret"):
         Secret(env="XBTLINK_UNSET").reveal()
+
+
+@pytest.mark.parametrize("place", ["file", "env", "credential"])
+@pytest.mark.parametrize(
+    "pasted", ["hunter2", "mailto://me:hunter2@example.org/x", "~hunter2", "hunter2" * 99, r"hunter2\u0000"]
+)
+def test_a_secret_that_is_pasted_as_the_name_of_its_place_is_not_shown(tmp_path, place, pasted):
+    (tmp_path / "c.toml").write_text(f'password = {{ {place} = "{pasted}" }}')
+    with pytest.raises(ConfigError, match=f"password.{place}") as caught:
+        load(tmp_path / "c.toml", Login).password.reveal()
+    assert "hunter2" not in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_private_key_that_is_pasted_as_a_files_name_is_refused(tmp_path):
+    (tmp_path / "c.toml").write_text('password = { file = "-----BEGIN PRIVATE KEY----- hunter2" }')
+    with pytest.raises(ConfigError, match="expected the name of a file"):
+        load(tmp_path / "c.toml", Login)
+
+
+def test_a_secrets_file_that_is_there_is_named(tmp_path):
+    with pytest.raises(ConfigError, match=f"{tmp_path}: cannot read the secret: Is a directory"):
+        Secret(file=tmp_path).reveal()

@@ -29,7 +29,7 @@ def check_config(
     """
 
     refused = False
-    for path in files or [find_config(config)]:
+    for path in [one for given in files or [find_config(config)] for one in _configurations(given)]:
         try:
             settings = load_config(path)
         except ConfigError as error:
@@ -43,3 +43,8 @@ def check_config(
             )
     if refused:
         raise typer.Exit(2)
+
+
+def _configurations(path: Path) -> list[Path]:
+    """A folder of configurations also has units and secrets, which are not to be read."""
+    return sorted(path.glob("*.toml")) or [path]

@@ -8,7 +8,6 @@ from xbtlink.cli.problems import Problems, describe, report
 from xbtlink.cli.profiles.inputs import with_hints, with_one_date_order
 from xbtlink.cli.stations.shore import ShoreArchive, ShoreConfig, shore_settings
 from xbtlink.runtime.errors import StoreError
-from xbtlink.runtime.progress import track
 from xbtlink.runtime.wording import counted
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def import_(
         )
     problems, found = Problems(), [file for path in paths for file in importing.find_files(path)]
     hints = with_one_date_order([file for file in found if isinstance(file, Path)], hints)
-    account = importing.import_files(track(found, "Reading"), settings, hints, problems.add, _remark)
+    account = importing.import_files(found, settings, hints, problems.add, _remark)
     print(account)
     if account.unsigned:
         report(f"{counted(account.unsigned, 'drop')} with no call sign: import again with --call-sign")

@@ -9,7 +9,6 @@ import typer
 from xbtlink.cli.options import files_argument, parse_time_option
 from xbtlink.cli.problems import Problems
 from xbtlink.cli.stations.shore import ShoreArchive, ShoreConfig, shore_settings
-from xbtlink.runtime.progress import track
 
 
 def ingest(
@@ -48,5 +47,5 @@ def ingest(
     for path in paths:
         if (path / CATALOGUE_FILE).is_file():
             problems.add(path, "an archive, which holds no deliveries: xbtlink import takes it")
-    print(ingest_files(track(found, "Reading"), settings, problems.add, arrival=received, partial=partial))
+    print(ingest_files(found, settings, problems.add, arrival=received, partial=partial))
     problems.exit_if_any()

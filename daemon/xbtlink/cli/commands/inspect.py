@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from xbtcodecs.errors import DataError
-from xbtlink.cli.files import read_bytes
+from xbtlink.cli.files import find_files, read_bytes
 from xbtlink.cli.options import files_argument
 from xbtlink.cli.problems import Problems, printable
 from xbtlink.runtime.wording import plural
@@ -14,7 +14,8 @@ def inspect(
     files: Annotated[
         list[Path],
         files_argument(
-            "CTD-78 tapes, free-field BT files, delta-packed records or standard series; - is stdin."
+            "CTD-78 tapes, free-field BT files, delta-packed records or standard series, "
+            "or folders of them; - is stdin."
         ),
     ],
 ) -> None:
@@ -23,7 +24,7 @@ def inspect(
     Each breach of its format's rules is listed among them.
     """
     problems = Problems()
-    for path in files:
+    for path in find_files(files, problems, in_archive="**/*.tap"):
         with problems.guard(path):
             _list(path)
     problems.exit_if_any()

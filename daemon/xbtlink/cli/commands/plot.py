@@ -39,7 +39,7 @@ def plot(
         list[Path] | None,
         typer.Argument(
             metavar="[FILE...]",
-            help="Profile files. A message among them is drawn on the trace that it came from.",
+            help="Profile files or folders. A message among them is drawn on the trace that it came from.",
             readable=False,
         ),
     ] = None,
@@ -85,8 +85,11 @@ def _checked(drops: list["Drop"]) -> Iterator["Drop"]:
     from xbtlink.qc.verdict import is_unchecked
     from xbtlink.qc.voyage import find_neighbours
 
-    alone = [assess(drop.profile) if is_unchecked(drop.profile) else drop.profile for drop in drops]
-    for drop, (before, after) in zip(drops, find_neighbours(alone), strict=True):
+    alone = [
+        assess(drop.profile) if is_unchecked(drop.profile) else drop.profile
+        for drop in track(drops, "Checking")
+    ]
+    for drop, (before, after) in zip(track(drops, "Comparing"), find_neighbours(alone), strict=True):
         if is_unchecked(drop.profile):
             yield drop._replace(profile=assess(drop.profile, before=before, after=after))
         else:

@@ -9,6 +9,7 @@ import typer
 
 from xbtlink.cli.problems import Problems, printable
 from xbtlink.cli.profiles.inputs import Files, read_profiles, with_hints
+from xbtlink.runtime.progress import track
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
@@ -54,7 +55,9 @@ def qc(
             alone.append(assess(profile, settings, now=hints.now))
             inputs.append((item.name, profile))
     verdicts: Counter[Verdict] = Counter()
-    for (name, profile), (before, after) in zip(inputs, find_neighbours(alone), strict=True):
+    for (name, profile), (before, after) in zip(
+        track(inputs, "Comparing"), find_neighbours(alone), strict=True
+    ):
         with problems.guard(name):
             checked = assess(profile, settings, now=hints.now, before=before, after=after)
             if json:

@@ -45,7 +45,9 @@ def section(
     ],
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="Profile files, instead of an archive.", readable=False),
+        typer.Argument(
+            metavar="[FILE...]", help="Profile files or folders, instead of an archive.", readable=False
+        ),
     ] = None,
     archive: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A ship's or a shore station's archive.")
@@ -116,8 +118,10 @@ def _checked(items: Iterable[Input], no_qc: bool) -> Iterator["Profile"]:
     from xbtlink.section import why_left_out
 
     kept, items = [], list(items)
-    alone = [one if no_qc or one.quality else assess(one) for _, one, _ in items]
-    for (name, profile, _), (before, after) in zip(items, find_neighbours(alone), strict=True):
+    alone = [one if no_qc or one.quality else assess(one) for _, one, _ in track(items, "Checking")]
+    for (name, profile, _), (before, after) in zip(
+        track(items, "Comparing"), find_neighbours(alone), strict=True
+    ):
         if no_qc:
             profile = profile.replace(flags=None, quality=None)
         elif profile.quality is None:

@@ -5,6 +5,7 @@ Commands import this for `--help`, so the codecs are imported only inside functi
 
 import dataclasses
 import functools
+import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -15,11 +16,11 @@ import typer
 
 from xbtcodecs.errors import DataError, MissingExtraError
 from xbtlink.cli import options as shared
-from xbtlink.cli.files import read_bytes
+from xbtlink.cli.files import find_files, read_bytes
 from xbtlink.cli.options import Command, parse_latitude, parse_longitude, parse_time_option
 from xbtlink.cli.problems import Problems, report
 from xbtlink.runtime.errors import StoreError
-from xbtlink.runtime.progress import track
+from xbtlink.runtime.progress import track_parts
 
 if TYPE_CHECKING:
     from xbtcodecs.files.hints import Hints
@@ -28,7 +29,10 @@ if TYPE_CHECKING:
 
 
 Files = Annotated[
-    list[Path], shared.files_argument("Profile files or messages, recognised by content; - is stdin.")
+    list[Path],
+    shared.files_argument(
+        "Profile files or messages, recognised by content, or folders of them; - is stdin."
+    ),
 ]
 
 
@@ -77,28 +81,52 @@ class Input(NamedTuple):
 
 
 def read_profiles(paths: Sequence[Path], hints: "Hints", problems: Problems) -> Iterator[Input]:
-    """Every profile of every file, in order. What cannot be read is added to `problems`."""
+    """Every profile of every file, folder and archive, in order. What cannot be read goes to `problems`."""
+    from xbtlink.archive.catalogue import CATALOGUE_FILE
+
+    files = find_files(paths, problems, in_archive=CATALOGUE_FILE)
+    if len(files) > 1:
+        hints = with_one_date_order(files, hints)
+
+    def read(path: Path) -> Iterator[Input]:
+        is_archive = path.name == CATALOGUE_FILE
+        return _read_archive(path.parent, problems) if is_archive else _read_file(path, hints, problems)
+
+    yield from track_parts(files, read, "Profiles")
+
+
+def _read_file(path: Path, hints: "Hints", problems: Problems) -> Iterator[Input]:
     from xbtcodecs.files.formats import read_any
 
-    if len(paths) > 1:
-        hints = with_one_date_order(paths, hints)
-    for path in track(paths, "Reading"):
-        note = functools.cache(lambda words, path=path: report(f"{path}: {words}"))
-        try:
-            items = read_any(read_bytes(path), dataclasses.replace(hints, note=note))
-            item, number = next(items, DataError("the file holds no profile")), 1
-            while True:
-                following = next(items, None)
-                if isinstance(item, DataError):
-                    problems.add(path, item)
-                else:
-                    alone = number == 1 and following is None
-                    yield Input(str(path) if alone else f"{path}: profile {number}", item, path)
-                if following is None:
-                    break
-                item, number = following, number + 1
-        except (DataError, MissingExtraError, OSError) as error:
-            problems.add(path, error)
+    note = functools.cache(lambda words: report(f"{path}: {words}"))
+    try:
+        items = read_any(read_bytes(path), dataclasses.replace(hints, note=note))
+        item, number = next(items, DataError("the file holds no profile")), 1
+        while True:
+            following = next(items, None)
+            if isinstance(item, DataError):
+                problems.add(path, item)
+            else:
+                alone = number == 1 and following is None
+                yield Input(str(path) if alone else f"{path}: profile {number}", item, path)
+            if following is None:
+                break
+            item, number = following, number + 1
+    except (DataError, MissingExtraError, OSError) as error:
+        problems.add(path, error)
+
+
+def _read_archive(archive: Path, problems: Problems) -> Iterator[Input]:
+    from xbtlink.archive.catalogue import Catalogue
+
+    try:
+        with Catalogue(archive) as catalogue:
+            if not (entries := catalogue.entries()):
+                problems.add(archive, "the archive holds no profile")
+            for _, item in read_archived(archive, catalogue, entries, problems):
+                yield item
+    except (StoreError, sqlite3.Error, OSError) as error:
+        problems.add(archive, error)
 
 
 def with_one_date_order(paths: Sequence[Path], hints: "Hints") -> "Hints":

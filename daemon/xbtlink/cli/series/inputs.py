@@ -15,7 +15,7 @@ import typer
 
 from xbtcodecs.errors import DataError, MissingExtraError, OptionError
 from xbtlink.cli import options as shared
-from xbtlink.cli.files import STANDARD_STREAM, read_bytes
+from xbtlink.cli.files import STANDARD_STREAM, find_files, read_bytes
 from xbtlink.cli.options import Command, parse_latitude, parse_longitude, parse_time_option
 from xbtlink.cli.problems import Problems, report
 from xbtlink.runtime.progress import track
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 SeriesFiles = Annotated[
     list[Path],
     shared.files_argument(
-        "CSV, NMEA logs, SYNOP, SHIP or METAR bulletins, netCDF or the standard format; - is stdin."
+        "CSV, NMEA logs, SYNOP, SHIP or METAR bulletins, netCDF or the standard format, "
+        "or folders of them; - is stdin."
     ),
 ]
 ArchiveDir = Annotated[
@@ -182,7 +183,7 @@ def _read_each(
 ) -> Iterator[tuple[Path, "Piece"]]:
     from xbtlink.weather.sources import read_pieces
 
-    for path in track(paths, "Reading"):
+    for path in track(find_files(paths, problems, in_archive="series/*/*.nc"), "Reading"):
         note = functools.cache(lambda words, path=path: report(f"{path}: {words}"))
         try:
             with nullcontext(sys.stdin.buffer) if path == STANDARD_STREAM else path.open("rb") as file:

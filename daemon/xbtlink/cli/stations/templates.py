@@ -12,6 +12,7 @@ import xbtlink
 from xbtlink.runtime import service
 from xbtlink.runtime.service import UDEV_RULES, unit_name
 
+_SHORE_PORT = "port = 8082               # a ship's console has 8080, and a webhook 8081"
 _RELOAD_RULES = "udevadm control --reload && udevadm trigger --subsystem-match=tty --settle"
 
 
@@ -36,6 +37,8 @@ def starting_files(
     settings = _read("config", f"{role}.toml")
     settings = _set_line(settings, r"# \[console\]", "[console]")
     settings = _set_line(settings, "# allow_changes = false", "allow_changes = true   ")
+    if role == "shore":
+        settings = _set_line(settings, "# port = 8080 .*", _SHORE_PORT)
     if call_sign:
         settings = _set_line(settings, r'call_sign = "\w+"', f'call_sign = "{call_sign}"')
     if folder:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.programs import need_program
+from xbtlink.shore.settings import WebhookSettings
 
 UNITS = Path(__file__).parents[4] / "systemd"
 
@@ -88,3 +89,11 @@ def test_init_names_the_modem_and_leaves_a_9704s_drops_whole(cli, tmp_path, name
 def test_a_modem_that_cannot_be_meant_is_refused(cli, tmp_path, words):
     assert cli("init", words[0], "--out", tmp_path, "--modem", *words[1:]).code == 2
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_ship_and_a_shore_on_one_computer_share_no_port(cli, tmp_path):
+    ports = {WebhookSettings.model_fields["port"].default}
+    for role in ("ship", "shore"):
+        assert cli("init", role, "--out", tmp_path).code == 0
+        ports.add(json.loads(cli("check-config", "--show", tmp_path / f"{role}.toml").out)["console"]["port"])
+    assert ports == {8080, 8081, 8082}

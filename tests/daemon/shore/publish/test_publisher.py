@@ -203,7 +203,7 @@ async def test_a_centre_id_of_the_wrong_form_is_taken_and_doctor_complains(tmp_p
 
 def test_a_missing_extra_is_told_at_the_start(tmp_path, monkeypatch):
     monkeypatch.setattr(settings, "find_spec", lambda name: None)
-    with pytest.raises(ConfigError, match=r"pip install '\.\[bufr\]'"):
+    with pytest.raises(ConfigError, match=r"xbtlink\[bufr\], run .* install 'eccodes"):
         shore_settings(tmp_path, publish=NO_BROKER)
 
 
