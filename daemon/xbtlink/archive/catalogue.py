@@ -20,6 +20,7 @@ from xbtcodecs.files import jsonl
 from xbtcodecs.profile import Profile
 from xbtlink.archive.concern import concern_of
 from xbtlink.archive.edits import Edits
+from xbtlink.archive.naming import CATALOGUE_FILE as CATALOGUE_FILE
 from xbtlink.archive.naming import profile_id, ship_name
 from xbtlink.archive.schema import MIGRATIONS, concern_in, facts_of
 from xbtlink.archive.selection import EVERYTHING, Selection
@@ -27,8 +28,6 @@ from xbtlink.archive.versions import Versions
 from xbtlink.runtime.closing import Closing
 from xbtlink.runtime.database import Database
 from xbtlink.runtime.errors import StoreError
-
-CATALOGUE_FILE = "catalogue.db"
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 
 from xbtcodecs.profile import Profile
 
+CATALOGUE_FILE = "catalogue.db"
 UNKNOWN = "unknown"
 UNDATED = "undated"
 _NAME_LENGTH = 32

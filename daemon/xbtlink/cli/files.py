@@ -34,7 +34,7 @@ def find_files(paths: Iterable[Path], problems: Problems, *, in_archive: str) ->
 
 
 def _files_in(folder: Path, problems: Problems, in_archive: str) -> list[Path]:
-    from xbtlink.archive.catalogue import CATALOGUE_FILE
+    from xbtlink.archive.naming import CATALOGUE_FILE
 
     def choose(subfolders: list[str], names: list[str]) -> tuple[list[str], list[str]]:
         if CATALOGUE_FILE in names:

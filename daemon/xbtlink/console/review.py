@@ -137,7 +137,7 @@ class Review:
         place, here = _filters(ask.query) | {"at": str(concern)}, f"{PATH}/{entry.id}"
         try:
             edit = None if form.errors else editing.make_edit(self._catalogue, entry, request, ask.now)
-        except (DataError, OptionError, how_to_install) as error:
+        except (DataError, OptionError) as error:
             form.refuse(WHOLE_FORM, str(error))
             edit = None
         if edit is None:

@@ -82,7 +82,7 @@ class Input(NamedTuple):
 
 def read_profiles(paths: Sequence[Path], hints: "Hints", problems: Problems) -> Iterator[Input]:
     """Every profile of every file, folder and archive, in order. What cannot be read goes to `problems`."""
-    from xbtlink.archive.catalogue import CATALOGUE_FILE
+    from xbtlink.archive.naming import CATALOGUE_FILE
 
     files = find_files(paths, problems, in_archive=CATALOGUE_FILE)
     if len(files) > 1:
@@ -157,6 +157,6 @@ def read_archived(
 
 
 def archived_files(archive: Path, entries: "Iterable[CatalogueEntry]") -> list[Path]:
-    from xbtlink.archive.catalogue import CATALOGUE_FILE
+    from xbtlink.archive.naming import CATALOGUE_FILE
 
     return [archive / CATALOGUE_FILE, *(archive / path for entry in entries for path in entry.files.values())]

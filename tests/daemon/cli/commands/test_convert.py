@@ -21,7 +21,8 @@ def test_bad_inputs_cost_one_line_each(cli, tmp_path, two):
     (tmp_path / "empty").touch()
     (tmp_path / "cut.nc").write_bytes(netcdf.write(make_profile())[:9000])
     (tmp_path / "junk").write_bytes(bytes(range(256)) * 3)
-    bad = [tmp_path / name for name in ("empty", "cut.nc", "junk", "absent", "")]
+    (tmp_path / "folder").mkdir()
+    bad = [tmp_path / name for name in ("folder", "empty", "cut.nc", "junk", "absent")]
     outcome = cli("convert", *bad, two, "--to", "jsonl")
     assert (outcome.code, outcome.out) == (1, two.read_text())
     assert [line.split(": ")[0] for line in outcome.err.splitlines()] == list(map(str, bad))
