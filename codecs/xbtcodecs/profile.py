@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, extremes
 from xbtcodecs.earth import checked_longitude
 from xbtcodecs.errors import DataError, MissingValueError
 from xbtcodecs.probes import PROBES, FallRate
@@ -201,8 +201,8 @@ class Profile:
                 self._set(name, _frozen(name, values, count))
         columns = {key: _frozen(key, values, count) for key, values in self.columns.items()}
         self._set("columns", MappingProxyType(columns))
-        if np.count_nonzero(np.isfinite(self.depth_m)) < count:
-            raise DataError(f"sample {np.argmin(np.isfinite(self.depth_m)) + 1} has no depth")
+        if count and math.isnan(self.depth_m[first := self.depth_m.argmin()]):  # a NaN is taken for the least
+            raise DataError(f"sample {first + 1} has no depth")
         if (rises := (self.depth_m[1:] < self.depth_m[:-1]).nonzero()[0]).size:
             above, below = self.depth_m[rises[0] : rises[0] + 2]
             raise DataError(
@@ -220,18 +220,27 @@ class Profile:
 _ARRAYS = ("depth_m", "temperature_c", "resistance_ohm", "elapsed_s", "flags")
 # What checking, filing and writing change in a profile.
 _LABELS = {"flags", "call_sign", "quality", "gts", "test_probe", "sources", "attributes", *DETAILS}
-_FLAG_VALUES = np.array(list(Flag), np.float64)[:, None]
+_FLAG_BYTES = bytes(Flag)
 
 
 def _frozen(name: str, values: ArrayLike, count: int) -> NDArray[Any]:
     array: NDArray[Any] = np.array(values, dtype=np.float64)
     if array.shape != (count,):
         raise DataError(f"{name} has {array.size} values for {count} depths")
+    least, most = extremes(array)
     if name == "flags":
-        if not (known := (array == _FLAG_VALUES).any(axis=0)).all():
-            raise DataError(f"flag {array[np.argmin(known)]:g}: expected 0 to 4, or 9")
-        array = array.astype(np.uint8)
-    else:
+        array = _as_flags(array, least, most)
+    elif not -math.inf < least <= most < math.inf:
         array[np.isinf(array)] = np.nan
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
+
+
+def _as_flags(values: Floats, least: float, most: float) -> NDArray[np.uint8]:
+    if least >= 0 and most <= Flag.MISSING:
+        flags = values.astype(np.uint8)
+        if not flags.tobytes().translate(None, _FLAG_BYTES) and not np.count_nonzero(flags != values):
+            return flags
+    if not (known := np.isin(values, list(Flag))).all():
+        raise DataError(f"flag {values[np.argmin(known)]:g}: expected 0 to 4, or 9")
+    return values.astype(np.uint8)

@@ -36,6 +36,9 @@ class Hints:
     recorder_code: int | None = None
 
     def fill(self, profile: Profile) -> Profile:
-        given = {name: value for name in _FIELDS if (value := getattr(self, name)) is not None}
-        lacking = {name: value for name, value in given.items() if getattr(profile, name) is None}
+        lacking = {
+            name: value
+            for name in _FIELDS
+            if (value := getattr(self, name)) is not None and getattr(profile, name) is None
+        }
         return profile.replace(**lacking) if lacking else profile

@@ -22,11 +22,11 @@ def parse(text: str, axis: Axis) -> float:
     match = _ANGLE.fullmatch(text.strip().upper().replace(",", ".").replace("−", "-"))
     if match:
         mark = match[1] + match[5]
-        parts = [float(part) for part in match.group(2, 3, 4) if part]
-        whole = all(part.is_integer() for part in parts[:-1])
+        degrees, minutes, seconds = float(match[2]), float(match[3] or 0), float(match[4] or 0)
+        whole = (not match[3] or degrees.is_integer()) and (not match[4] or minutes.is_integer())
         # Recorders round 59.999 minutes to 60.00.
-        if mark in ("", "+", "-", *letters) and whole and all(part <= 60 for part in parts[1:]):
-            degrees: float = sum(part / 60**place for place, part in enumerate(parts))
+        if mark in ("", "+", "-", *letters) and whole and minutes <= 60 and seconds <= 60:
+            degrees = degrees + minutes / 60 + seconds / 3600
             if degrees <= (90 if axis == "latitude" else 360):
                 return -degrees if mark in ("-", letters[1]) else degrees
     raise DataError(

@@ -37,7 +37,9 @@ _CLOCK = re.compile(
     r"\s*(z\b|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?(?![\d-])|utc|gmt)?",
     re.A,
 )
-_USUAL = re.compile(r"(\d{1,4})[-/](\d\d?)[-/](\d{1,4}) ([01]\d|2[0-3]):([0-5]\d):([0-5]\d)", re.A)
+_USUAL_CLOCK = r" ([01]\d|2[0-3]):([0-5]\d):([0-5]\d)"
+_USUAL = re.compile(r"(\d{1,4})[-/](\d\d?)[-/](\d{1,4})" + _USUAL_CLOCK, re.A)
+_USUAL_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)" + _USUAL_CLOCK, re.A)
 _RANGE = re.compile(r"\d\d?:\d\d-\d\d?:", re.A)  # 05:06-05:30, which only ISO 8601 means as a zone
 _COMPACT = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[t_ -]?(\d\d)\.?(\d\d)(?:\.?(\d\d))?(z|[+-]\d{4})?", re.A)
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.A)
@@ -100,16 +102,21 @@ def parse(date: str, clock: str, *, day_first: bool, certain: bool = False) -> d
         orders: list[DateOrder] = ["dmy", "mdy"] if day_first else ["mdy", "dmy"]
         if spelled.order and not (spelled.parts[1].isdigit() and spelled.order == "dmy"):
             orders = [spelled.order]
-        days = [day for order in orders if (day := _existing_day(spelled.parts, order))]
-        time = days[0] + spelled.since_midnight - (spelled.offset or timedelta())
-    except (ValueError, OverflowError, IndexError):
+        day = _existing_day(spelled.parts, orders[0]) or _day(spelled.parts, orders[-1])
+        time = day + spelled.since_midnight
+        if spelled.offset:
+            time -= spelled.offset
+    except (ValueError, OverflowError):
         example = "31/01/2026" if day_first else "01/31/2026"
         raise DataError(
             f"time {f'{date} {clock}'.strip()[:40]!r}: expected one like {example} 23:59"
         ) from None
+    # Dots are for writing the day first.
     if (
-        "." in date and not (day_first or certain) and len(set(days)) > 1
-    ):  # dots are for writing the day first
+        "." in date
+        and not (day_first or certain)
+        and _existing_day(spelled.parts, orders[-1]) not in (None, day)
+    ):
         raise DataError(
             f"date {date.strip()!r} could have its day or its month first: write it as YYYY-MM-DD"
         )
@@ -193,7 +200,7 @@ def _not_a_time(cell: str) -> str:
 
 
 def _spell(cell: str) -> _Spelled:
-    if usual := _USUAL.fullmatch(cell):  # in a tenth of the time
+    if usual := _USUAL.fullmatch(cell) or _USUAL_COMPACT.fullmatch(cell):  # in a tenth of the time
         seconds = int(usual[4]) * 3600 + int(usual[5]) * 60 + int(usual[6])
         return _Spelled(
             usual.groups()[:3], "ymd" if len(usual[1]) == 4 else None, timedelta(0, seconds), None

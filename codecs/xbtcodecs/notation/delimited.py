@@ -74,19 +74,17 @@ class Table:
         end = len(lines)
         while end and (not is_row(lines[end - 1]) or _FOOTER.match(lines[end - 1])):
             end -= 1
-        self._body = lines[next((index for index in range(end) if is_row(lines[index])), 0) : end]
+        start = 0
+        while start < end and not is_row(lines[start]):
+            start += 1
+        self._body = lines[start:end]
+        # The numbers that the title says stand for a missing value.
+        self.missing_codes = _missing_codes(title) if title else []
         self.separator = separator or _separator_of(self._body[0] if self._body else "", len(names))
 
     @cached_property
     def _rows(self) -> Sequence[str]:
         return [line for line in self._body if line[:1].isdigit() or is_row(line)]
-
-    @cached_property
-    def missing_codes(self) -> list[float]:
-        """The numbers that the title says stand for a missing value."""
-        stated = (match[1] for line in self.title if (match := _MISSING_CODES.match(line)))
-        words = " ".join(stated).replace(",", ".").split()
-        return [float(word) for word in words if re.fullmatch(r"(?ai)[-+]?\d+\.?\d*(e[-+]?\d+)?", word)]
 
     def __bool__(self) -> bool:
         return bool(self._body)
@@ -158,19 +156,22 @@ class Table:
             self._rows = self._body
         elif len(self._rows) < len(self._body):
             clean = self._clean_numbers(self._rows, columns)
-        return None if clean is None else list(clean.T)
+        return clean
 
-    def _clean_numbers(self, rows: Sequence[str], columns: Sequence[int]) -> Floats | None:
-        body, width = "".join(rows), len(self.names)
-        if not body or '"' in body or "#" in body or (self.separator != "," and "," in body):
+    def _clean_numbers(self, rows: Sequence[str], columns: Sequence[int]) -> list[Floats] | None:
+        if not rows:
             return None
+        width, delimiter = len(self.names), None if self.separator == SPACES else self.separator
         try:
-            if self.separator == SPACES:
-                whole = np.loadtxt(rows, comments=None, ndmin=2)
-                return whole[:, list(columns)] if whole.shape == (len(rows), width) else None
-            if body.count(self.separator) == len(rows) * (width - 1):
-                whole = np.loadtxt(rows, delimiter=self.separator, comments=None, usecols=columns, ndmin=2)
-                return whole if len(whole) == len(rows) else None
+            if delimiter is None or len(set(columns)) == width:
+                # Given every column, numpy itself refuses a row of another width, and any stray mark.
+                whole = np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2)
+                return [whole[:, each] for each in columns] if whole.shape == (len(rows), width) else None
+            body = "".join(rows)
+            is_plain = '"' not in body and "#" not in body and (delimiter == "," or "," not in body)
+            if is_plain and body.count(delimiter) == len(rows) * (width - 1):
+                whole = np.loadtxt(rows, delimiter=delimiter, comments=None, usecols=columns, ndmin=2)
+                return [whole[:, each] for each in range(len(columns))] if len(whole) == len(rows) else None
         except ValueError:
             pass
         return None
@@ -257,7 +258,14 @@ def are_few(odd: int, rows: int) -> bool:
     return odd <= max(1, rows // 10) and odd * 2 < rows
 
 
+def _missing_codes(title: Sequence[str]) -> list[float]:
+    stated = (match[1] for line in title if (match := _MISSING_CODES.match(line)))
+    words = " ".join(stated).replace(",", ".").split()
+    return [float(word) for word in words if re.fullmatch(r"(?ai)[-+]?\d+\.?\d*(e[-+]?\d+)?", word)]
+
+
 def _separator_of(row: str, width: int) -> str:
-    present = [each for each in SEPARATORS[:-1] if each in row]
-    fitting = (each for each in present if len(split(row.strip().rstrip(each), each)) == width)
-    return next(fitting, SPACES)
+    for each in SEPARATORS[:-1]:
+        if each in row and len(split(row.strip().rstrip(each), each)) == width:
+            return each
+    return SPACES

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, extremes
 from xbtcodecs.errors import Note
 from xbtcodecs.profile import Flag
 
@@ -58,11 +58,13 @@ def translate(codes: Floats, scale: Scale, name: str, note: Note) -> Floats:
     """No code is unchecked. A code that the scale lacks is a doubt."""
     flags = np.zeros(codes.shape)
     known = np.isnan(codes)
+    least, most = extremes(codes)
     for code, flag in scale.items():
-        if np.count_nonzero(chosen := codes == code):
+        if not (code < least or code > most):
+            chosen = codes == code
             flags[chosen] = int(flag)
             known |= chosen
-    if not known.all():
+    if np.count_nonzero(known) < known.size:
         flags[~known] = Flag.PROBABLY_BAD
         note(f"{name[:40]}: flag {codes[~known][0]:g} has no known meaning, and is read as probably bad")
     return flags

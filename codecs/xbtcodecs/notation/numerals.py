@@ -30,6 +30,7 @@ MISSING = frozenset(
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.A | re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: a thousand and more, or one and a bit
+_WHOLE = re.compile(r"\s*[0-9]{1,9}\s*")
 _TYPESET = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
@@ -57,7 +58,7 @@ def parse_number(text: str, decimal_mark: str | None = None) -> float:
 
 
 def whole_number(text: str) -> int | None:
-    return int(text) if re.fullmatch(r"\s*[0-9]{1,9}\s*", text) else None
+    return int(text) if _WHOLE.fullmatch(text) else None
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str | None:

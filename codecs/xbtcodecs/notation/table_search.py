@@ -95,7 +95,9 @@ def find_tables(
 
     header, title = first, lines[: first.line]
     labels = set(map(_first_word, title)) - {"", _first_word(lines[first.start])}
-    for line in sorted({*_lines_of_words(text), *_repeats(lines, first)}):
+    rows = text[sum(map(len, lines[: first.start])) + first.start :]
+    words = () if _is_all_figures(rows) else _lines_of_words(text)
+    for line in sorted({*words, *_repeats(lines, first)}):
         if line >= header.start and (following := _next_header(lines, line, header, is_header)):
             end = _title_start(lines, header, line, labels)
             yield table(header, title, end)
@@ -116,6 +118,11 @@ def _header_at(lines: list[str], line: int, is_header: Callable[[list[str]], boo
         if len(wide) == len(split(lines[start], SPACES)) and is_header(wide):
             names = wide
     return _Header(line, names, separator, start, units)
+
+
+def _is_all_figures(rows: str) -> bool:
+    """Then no header is among them, which is so of most tables and quick to see."""
+    return rows.isascii() and not rows.encode().translate(None, b"0123456789+-.,; \t\n")
 
 
 def _lines_of_words(text: str) -> Iterator[int]:

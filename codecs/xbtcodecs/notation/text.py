@@ -12,14 +12,15 @@ from xbtcodecs.errors import DataError, Note
 
 _T = TypeVar("_T")
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# UTF-32's little-endian mark starts with UTF-16's, so the longest is looked for first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_HEAD_BYTES = 4096
 _AS_IN_LATIN_1 = bytes([*range(0x80), *range(0xA0, 0x100)])
 _UNCOMPOSED = dict(zip("ÆæØøŒœßŁłĐđÞþÐð’–", "AE ae O o OE oe ss L l D d Th th D d ' -".split(), strict=True))  # noqa: SIM905
 # A spreadsheet may start a cell after any of these separators.
@@ -30,7 +31,7 @@ _DISARMED = re.compile(_CELL_START + r"'(?='*(?:[=@]|[+-](?![\d.\s]*(?:$|[,;])))
 
 def decode(data: bytes) -> str:
     """Text with LF line ends, from UTF-8, UTF-16, UTF-32 or Windows' Latin-1."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = _MARKS.get(data[:4]) or _MARKS.get(data[:3]) or _MARKS.get(data[:2])
     if encoding is None and b"\0" in (start := data[:32]):
         # With no mark, UTF-16 shows by the zero half of each Latin letter.
         halves = {"utf-16-le": start[1::2], "utf-16-be": start[::2]}
@@ -42,7 +43,8 @@ def decode(data: bytes) -> str:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             # Most files have no byte in which the two differ, and Latin-1 is many times faster.
-            is_latin = not data.translate(None, _AS_IN_LATIN_1)
+            words = data[:_HEAD_BYTES] if data[_HEAD_BYTES:].isascii() else data
+            is_latin = not words.translate(None, _AS_IN_LATIN_1)
             text = data.decode("latin-1" if is_latin else "cp1252", errors="replace")
     # Files joined end to end have a mark each, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
@@ -62,7 +64,7 @@ def note_code_page(data: bytes, name: str | None, note: Note) -> None:
         note(f"the file is not UTF-8, and {name[:40]!r} is read as Windows' Latin-1")
 
 
-def head(data: bytes, size: int = 4096) -> str:
+def head(data: bytes, size: int = _HEAD_BYTES) -> str:
     """The start of a file in lower case, to recognise it by."""
     return _lowered(data[:size])
 
@@ -107,14 +109,20 @@ def read_joined(
     data: bytes, start: re.Pattern[str], read: Callable[[str, int], _T]
 ) -> Iterator[_T | DataError]:
     """Files joined end to end: `read` gets each, and its first line's number. `start` has the LF before."""
-    text = decode(data)
-    cuts = [0, *(match.start() + 1 for match in start.finditer(text))]
-    if not start.match("\n" + text[:200]):
-        del cuts[1:2]  # what comes before the first is its title
-    number = 1
-    for begin, end in zip(cuts, [*cuts[1:], None], strict=True):
+    for record, first_line in split_joined(decode(data), start):
         try:
-            yield read(text[begin:end], number)
+            yield read(record, first_line)
         except DataError as error:
             yield error
-        number += 0 if end is None else text.count("\n", begin, end)
+
+
+def split_joined(text: str, start: re.Pattern[str], end: int | None = None) -> Iterator[tuple[str, int]]:
+    """Each file, and its first line's number. No `start` is looked for beyond `end`."""
+    cuts = [match.start() + 1 for match in start.finditer(text[:end])]
+    if cuts and not start.match("\n" + text[:200]):
+        del cuts[0]  # what comes before the first is its title
+    begin, number = 0, 1
+    for cut in cuts:
+        yield text[begin:cut], number
+        begin, number = cut, number + text.count("\n", begin, cut)
+    yield text[begin:], number

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, extremes
 from xbtcodecs.errors import DataError
 from xbtcodecs.probes import ZERO_CELSIUS_K
 
@@ -93,15 +93,21 @@ def to_metres(values: _Values, unit: str) -> _Values:
 
 def to_celsius(values: Floats, unit: str) -> Floats:
     """The nines that stand for a missing value, such as −9.99 and 999.9, and huge numbers become NaN."""
-    conversion = CONVERSIONS.get(_DEGREES.sub("", _letters(unit)) or "c")
+    conversion = _temperature_conversion(unit)
     if conversion is None or conversion.units != CELSIUS:
         raise DataError(f"temperature in {unit[:40]!r}: expected °C, °F or K")
-    if np.count_nonzero(values >= 99) or np.count_nonzero(values <= -9):
+    least, most = extremes(values)
+    if not -9 < least <= most < 99:
         coded = np.isin(values, _NO_TEMPERATURE) | (np.abs(values) >= _HUGE)
         if conversion != CONVERSIONS["f"]:  # in which a broken wire can read 99
             coded |= values == 99
         values = np.where(coded, np.nan, values)
     return convert(values, conversion)
+
+
+@lru_cache(maxsize=64)
+def _temperature_conversion(unit: str) -> Conversion | None:
+    return CONVERSIONS.get(_DEGREES.sub("", _letters(unit)) or "c")
 
 
 @lru_cache(maxsize=64)

@@ -22,6 +22,8 @@ def keyword_of(record: bytes) -> int:
 
 
 def recognise(data: bytes) -> bool:
+    if b"\0" not in data:  # as in any text
+        return False
     return is_image(data) or bool(_TAPE_HEADER.match(data) or _STATION_HEADER.match(data))
 
 

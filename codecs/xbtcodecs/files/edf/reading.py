@@ -9,12 +9,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from xbtcodecs import details
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, extremes
 from xbtcodecs.errors import DataError
 from xbtcodecs.files import probe_names, table
 from xbtcodecs.files.hints import Hints
@@ -52,6 +53,10 @@ _ASSUMED_SALINITY = re.compile(r"assumed salinity: *([0-9.]+ ppt)", re.I)
 _HEADING_LINE = re.compile(r'"?(depth|time|temperature) *\(', re.I)
 _RECORDERS = {"mk12": 5, "mk21": 6}
 _FIELD = re.compile(r"field ?\d+", re.I)
+_FIELD_KEY = "FieldN"  # for any of them. Other keys are in lower case
+_COEFFICIENTS = tuple(f"depth coeff. {number}" for number in range(1, 5))
+_DETAIL_OF = {label.lower(): name for name, labels in DETAIL_LABELS.items() for label in labels}
+_WATER_DEPTH = re.compile(r"([0-9]{1,5}(?:[.,][0-9]{0,2})?) *(m|met[er]+s|ft|feet)?", re.I)
 _HEXADECIMAL = ("frame", "status")
 _ABSENT = ("", "na", "n/a", "none", "unknown")
 _ENGLISH_UNITS = {"depth_m": "ft", "temperature_c": "F"}
@@ -66,9 +71,9 @@ def recognise(data: bytes) -> bool:
 
 
 def read(data: bytes, hints: Hints) -> Iterator[Profile | DataError]:
-    records = [
-        each for each in text.read_joined(data, _START, lambda *record: record) if isinstance(each, tuple)
-    ]
+    content = text.decode(data)
+    # A file starts with a comment, so the samples below the last one need not be searched.
+    records = list(text.split_joined(content, _START, content.find("\n", content.rfind("/")) + 1 or None))
     if len(records) > 1:
         hints = settled(hints, set().union(*(orders_shown(record[:4096].lower()) for record, _ in records)))
     for record, first_line in records:
@@ -139,18 +144,32 @@ def _read_header(lines: list[str]) -> _Header:
                 header.memo.append(text.from_inert(line[1:] if line.startswith("'//") else line))
         elif ":" in line:
             key, _, value = line.partition(":")
-            key, value = text.from_inert(key.strip()), text.from_inert(value.lstrip(":").strip(" \t;,"))
-            if _FIELD.fullmatch(key):
+            (key, label), value = _label(key), text.from_inert(value.lstrip(":").strip(" \t;,"))
+            if key == _FIELD_KEY:
                 header.fields.append(value)
-            elif not key.lower().startswith("num "):
-                header.entries.setdefault(" ".join(key.lower().split()), (key, value))
+            elif key is not None and key not in header.entries:
+                header.entries[key] = label, value
         elif header.fields and re.match(r"[-\d.]+[\s,;]+[-\d.]", line):
             header.length -= 1
             return header
         elif _HEADING_LINE.match(line):
-            header.headings = [heading.strip('" ') for heading in re.split(r"\s+-\s+|[\t;,]", line)]
+            header.headings = list(_headings(line))
             return header
     raise DataError("cut short: the EDF header has no end, and there are no samples")
+
+
+@lru_cache(maxsize=256)  # a voyage's files have the same labels and headings
+def _label(words: str) -> tuple[str | None, str]:
+    """The key of an entry, or None for a count that is not kept; and its label as written."""
+    label = text.from_inert(words.strip())
+    if _FIELD.fullmatch(label):
+        return _FIELD_KEY, label
+    return None if label.lower().startswith("num ") else " ".join(label.lower().split()), label
+
+
+@lru_cache(maxsize=16)
+def _headings(line: str) -> tuple[str, ...]:
+    return tuple(heading.strip('" ') for heading in re.split(r"\s+-\s+|[\t;,]", line))
 
 
 def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
@@ -211,8 +230,8 @@ def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
 def _details(header: _Header, is_english: bool) -> dict[str, Any]:
     """Operators type these lines freely, so what is not plainly a detail stays an attribute."""
     found = {}
-    for name, labels in DETAIL_LABELS.items():
-        for key in map(str.lower, labels):
+    for key, name in _DETAIL_OF.items():
+        if key in header.entries:
             words = header.peek(key)
             may_be_feet = name == "launch_height_m" and is_english and "m" not in key + words.lower()
             if name not in found and not may_be_feet and (value := details.parse(name, words)) is not None:
@@ -225,7 +244,7 @@ def _without_fill(samples: dict[str, Any]) -> dict[str, Any]:
     """Noise reduction writes a rejected sample as zeros, and what is unknown is −99."""
     columns = samples["columns"]
     for key, values in columns.items():
-        if values[values.argmin()] > 0:
+        if extremes(values)[0] > 0:
             continue
         if "sound" in key.lower() or "conductivity" in key.lower():
             rejected = (values == 0) & (
@@ -263,16 +282,17 @@ def _recorder_code(header: _Header, is_turos: bool) -> int | None:
 
 
 def _fall_rate(header: _Header) -> FallRate | None:
-    keys = [f"depth coeff. {number}" for number in range(1, 5)]
+    if header.entries.keys().isdisjoint(_COEFFICIENTS):
+        return None
     try:
         offset, a, b, cubic = (
-            float(header.peek(key).replace(",", ".").replace("−", "-") or 0) for key in keys
+            float(header.peek(key).replace(",", ".").replace("−", "-") or 0) for key in _COEFFICIENTS
         )
     except ValueError:
         return None
     if offset or cubic or not (0 < a < 100 and abs(b) < 1):
         return None  # the coefficients stay among the attributes
-    header.take(*keys)
+    header.take(*_COEFFICIENTS)
     scale = units.FOOT_M if a > _FASTEST_M_S else 1
     return FallRate(a * scale, 0 - b * scale, first_sample_s=0.0)
 
@@ -288,9 +308,7 @@ def _probe_code(name: str, fall_rate: FallRate | None, depth_m: Floats) -> int |
 def _water_depth_m(header: _Header, is_english: bool) -> float | None:
     """Operators type these fields freely, so what is not plainly a depth stays an attribute."""
     for key in ("water depth", "ocean depth", "bottom depth", "depth"):
-        match = re.fullmatch(
-            r"([0-9]{1,5}(?:[.,][0-9]{0,2})?) *(m|met[er]+s|ft|feet)?", header.peek(key), re.I
-        )
+        match = key in header.entries and _WATER_DEPTH.fullmatch(header.peek(key))
         if match and (match[2] or not is_english) and (depth := float(match[1].replace(",", "."))):
             header.take(key)
             return float(units.to_metres(depth, "ft" if (match[2] or "m")[0] in "fF" else "m"))

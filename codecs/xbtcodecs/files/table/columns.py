@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, extremes
 from xbtcodecs.errors import DataError
 from xbtcodecs.files.hints import ignore
 from xbtcodecs.files.table import headings
@@ -58,7 +58,7 @@ class Samples:
             depth, rows = depth[::-1], rows[::-1]
         fields: dict[str, Any] = {"depth_m": depth, "temperature_c": self.arrays["temperature_c"][rows]}
         for name in self.arrays.keys() - fields.keys():
-            if not np.isnan(values := self.arrays[name][rows]).all():
+            if np.count_nonzero(np.isnan(values := self.arrays[name][rows])) < len(values):
                 fields[name] = np.fmax(values, 0) if name == "flags" else values
         return fields | {"columns": {key: values[rows] for key, values in self.others.items()}}
 
@@ -129,7 +129,8 @@ def flag_codes(table: Table, flag: FlagColumn) -> Floats:
 
 
 def _without_codes(depth: Floats) -> Floats:
-    if depth[depth.argmin()] > -99 and depth[depth.argmax()] < _NO_DEPTH_M:
+    least, most = extremes(depth)
+    if least > -99 and most < _NO_DEPTH_M:
         return depth
     are_heights = np.count_nonzero(depth < 0) > np.count_nonzero(depth > 0)
     coded = np.isin(np.abs(depth), (9999, 9999.9, 9999.99)) | (np.abs(depth) >= 99_999)

@@ -59,6 +59,7 @@ _IDENTIFYING = ("call_sign", "voyage", "drop_number", "station", "cast", "profil
 _AXES: tuple[angles.Axis, ...] = ("latitude", "longitude")
 _PLACE = (*_AXES, "water_depth_m")
 _DEGREES = re.compile(r"(dec(imal)?[ _.]*)?(°|deg(ree)?s?|dd)?[ _]?(?P<side>[nsew]|north|south|east|west)?")
+_SALINITY = re.compile(r"(sea.water.)?(practical.)?p?sal(inity)?( ?[(\[].*)?$", re.I)
 _SAME_FALL_S = 300  # between two rows that each have their own time
 _NO_NEW_DROP_S = 10
 _SAME_PLACE_DEG = 0.01
@@ -66,11 +67,7 @@ _SAME_PLACE_DEG = 0.01
 
 def read(table: Table, hints: Hints) -> Iterator[Profile | DataError]:
     own = _Described(table, headings.find_columns(table))
-    others = {
-        PREFIX + name: column
-        for column, name in enumerate(table.names)
-        if re.match(r"(sea.water.)?(practical.)?p?sal(inity)?( ?[(\[].*)?$", name, re.I)
-    }
+    others = {PREFIX + name: column for column, name in enumerate(table.names) if _SALINITY.match(name)}
     samples = read_samples(table, headings.stated_units(table), others)
     own.when = [column for column in own.when if column not in samples.used]
     _note_unread(table, samples.used | own.columns(), hints)
@@ -262,6 +259,8 @@ class _Title:
                 self._events[name.partition(" (")[0]] = [name, *parts]
 
     def of(self, event: str | None) -> dict[str, Any]:
+        if not self._title:
+            return {}
         if not self._events:
             stated = self._of_all
             # One time or place cannot be that of several drops.
@@ -306,7 +305,9 @@ def _profile(fields: dict[str, Any], stated: dict[str, Any]) -> Profile:
             fields[name] = number
             del stated[name]
     fields |= {name: stated.pop(name) for name in (*_TEXTS, *_PLACE, "time") if name in stated}
-    for name, value in details.parse_all(**{name: stated.get(name) for name in _DETAILS}).items():
+    for name, value in details.parse_all(
+        **{name: stated[name] for name in _DETAILS if name in stated}
+    ).items():
         fields[name] = value
         if name not in _ALSO_KEPT:
             del stated[name]

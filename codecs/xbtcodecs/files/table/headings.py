@@ -88,18 +88,23 @@ def _is_unit(name: str, unit: str) -> bool:
 
 def find_columns(table: Table) -> dict[str, tuple[int, str]]:
     """Each field's column and unit, but for the flags."""
+    return dict(_columns(tuple(table.names), tuple(table.units)))
+
+
+@lru_cache(maxsize=64)  # a voyage's files have the same headings
+def _columns(names: tuple[str, ...], row_of_units: tuple[str, ...]) -> dict[str, tuple[int, str]]:
     candidates: dict[str, list[tuple[int, str]]] = {}
-    for column, heading in enumerate(table.names):
+    for column, heading in enumerate(names):
         name, unit = classify(heading)
-        candidates.setdefault(name, []).append((column, unit or table.units[column]))
+        candidates.setdefault(name, []).append((column, unit or row_of_units[column]))
     for name in ("depth_m", "temperature_c"):
         if len(rivals := candidates.get(name, [])) > 1:
             # "Depth error" is no depth, and "Water depth" beside "Depth" is the bottom's.
             rivals = [each for each in rivals if _is_unit(name, each[1])] or rivals[:1]
             if name == "depth_m":
-                rivals = [each for each in rivals if not is_bottom(table.names[each[0]])] or rivals
+                rivals = [each for each in rivals if not is_bottom(names[each[0]])] or rivals
             if len(rivals) > 1:
-                headings = " and ".join(repr(table.names[column][:40]) for column, _ in rivals)
+                headings = " and ".join(repr(names[column][:40]) for column, _ in rivals)
                 raise DataError(f"columns {headings} could each be the {name[:-2]}: rename all but one")
             candidates[name] = rivals
     return {name: found[0] for name, found in candidates.items() if name not in ("", "flags")}
@@ -113,7 +118,7 @@ def flag_columns(table: Table) -> tuple[FlagColumn, ...]:
     return _flag_columns(tuple(table.names))
 
 
-@lru_cache(maxsize=64)  # a voyage's files have the same headings
+@lru_cache(maxsize=64)
 def _flag_columns(names: tuple[str, ...]) -> tuple[FlagColumn, ...]:
     """A flag that names no column is that of the one before it; if it is the only such, that of the row."""
     matches = {
