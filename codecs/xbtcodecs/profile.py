@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xbtcodecs.arrays import Floats, extremes
+from xbtcodecs.arrays import Floats
 from xbtcodecs.earth import checked_longitude
 from xbtcodecs.errors import DataError, MissingValueError
 from xbtcodecs.probes import PROBES, FallRate
@@ -224,23 +224,22 @@ _FLAG_BYTES = bytes(Flag)
 
 
 def _frozen(name: str, values: ArrayLike, count: int) -> NDArray[Any]:
-    array: NDArray[Any] = np.array(values, dtype=np.float64)
+    is_bytes = name == "flags" and getattr(values, "dtype", None) == np.uint8
+    array: NDArray[Any] = np.array(values, dtype=np.uint8 if is_bytes else np.float64)
     if array.shape != (count,):
         raise DataError(f"{name} has {array.size} values for {count} depths")
-    least, most = extremes(array)
     if name == "flags":
-        array = _as_flags(array, least, most)
-    elif not -math.inf < least <= most < math.inf:
-        array[np.isinf(array)] = np.nan
+        array = _as_flags(array)
+    elif np.count_nonzero(infinite := np.isinf(array)):
+        array[infinite] = np.nan
     array.setflags(write=False)
     return array
 
 
-def _as_flags(values: Floats, least: float, most: float) -> NDArray[np.uint8]:
-    if least >= 0 and most <= Flag.MISSING:
-        flags = values.astype(np.uint8)
-        if not flags.tobytes().translate(None, _FLAG_BYTES) and not np.count_nonzero(flags != values):
-            return flags
-    if not (known := np.isin(values, list(Flag))).all():
-        raise DataError(f"flag {values[np.argmin(known)]:g}: expected 0 to 4, or 9")
-    return values.astype(np.uint8)
+def _as_flags(values: NDArray[Any]) -> NDArray[np.uint8]:
+    flags = values if values.dtype == np.uint8 else np.fmin(np.fmax(values, 0.0), 255.0).astype(np.uint8)
+    if flags.tobytes().translate(None, _FLAG_BYTES) or (
+        flags is not values and np.count_nonzero(flags != values)
+    ):
+        raise DataError(f"flag {values[np.argmin(np.isin(values, list(Flag)))]:g}: expected 0 to 4, or 9")
+    return flags

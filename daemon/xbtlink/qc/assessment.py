@@ -7,6 +7,7 @@ no flag is left out. So a broken wire is reported once, and not also as a spike,
 import dataclasses
 from collections.abc import Sequence
 from datetime import datetime
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,10 +33,12 @@ from xbtlink.qc import (
 from xbtlink.qc.drop import Check, Context, Drop, runs, samples_of, unrejected
 from xbtlink.qc.settings import NEIGHBOURS, Code, Limits, QcSettings
 
-CHECKS: tuple[tuple[Code, Check], ...] = (
-    (Code.DATE, header.date),
-    (Code.POSITION, header.position),
-    (Code.SPEED, track.speed),
+_Checks: TypeAlias = tuple[tuple[Code, Check], ...]
+
+# These two kinds judge the drop as a whole, and flag no sample.
+HEADER_CHECKS: _Checks = ((Code.DATE, header.date), (Code.POSITION, header.position))
+TRACK_CHECKS: _Checks = ((Code.SPEED, track.speed),)
+CHECKS: _Checks = (
     (Code.TEST_PROBE, flat.test_probe),
     (Code.SURFACE, flat.surface_transient),
     (Code.WIRE_BREAK, wire.wire_break),
@@ -55,7 +58,7 @@ CHECKS: tuple[tuple[Code, Check], ...] = (
     (Code.CLIMATOLOGY, climatology.climatology),
 )
 # These look at the neighbours' water. They come last, so that the findings above are the drop's own.
-COMPARISONS: tuple[tuple[Code, Check], ...] = (
+COMPARISONS: _Checks = (
     (Code.BULGE, bulge.warm_bulge),
     (Code.NEIGHBOURS, neighbours.neighbours),
     (Code.PREVIOUS, neighbours.previous_drop),
@@ -71,6 +74,7 @@ _SAME_FAULT_M = 5
 _SAME_WARMING_M = 40  # two checks that put its start this close have found one fault
 _ABSURD = 1e6
 _GOOD, _PROBABLY_BAD, _MISSING = int(Flag.GOOD), int(Flag.PROBABLY_BAD), int(Flag.MISSING)
+_FLAG_IF_PRESENT = np.array((_MISSING, _GOOD), np.uint8)
 
 
 def assess(
@@ -90,35 +94,69 @@ def assess(
     """
     if previous is not None and not before:
         before = [previous]
-    thinned = profile.thinned or _coarse(profile)
-    limits = settings.thinned if thinned else settings.limits
-    findings: list[Finding] = []
-    column = _atlas_column(profile, settings, findings)
-    present = np.isfinite(profile.temperature_c)
-    flags = np.where(present, np.uint8(_GOOD), np.uint8(_MISSING))
-    sides = ([_assessed(other, settings) for other in side[:NEIGHBOURS]] for side in (before, after))
-    context = Context(profile, thinned, next(sides), next(sides), now, column)
-    if present.any():
-        findings += _run(_drop(context, present), limits, settings.skip, flags)
-    brought = [f for f in profile.quality.findings if f.code != Code.ENDS_EARLY] if profile.quality else []
-    if profile.flags is not None:
-        rejected = (profile.flags >= _PROBABLY_BAD) & (profile.flags != _MISSING)
-        flags[rejected & ~present] = _GOOD  # a message leaves out what the ship rejected, but says why
-        unexplained = rejected & (flags < _PROBABLY_BAD) & (profile.depth_m > limits.surface_m)
-        brought += _rejected_at_source(profile, unexplained, findings + brought)
-    faults = (f for f in findings + brought if f.flag >= Flag.PROBABLY_BAD and f.code not in _SLOW_WARMINGS)
-    if (believed := unrejected(profile, faults)).any():
-        findings += _compare(_drop(context, believed), limits, settings.skip, flags)
-    if profile.flags is not None:
-        flags = np.maximum(flags, profile.flags)
-    own = {(finding.code, finding.top_m, finding.flag) for finding in findings}
-    findings += [f for f in brought if (f.code, f.top_m, f.flag) not in own]
-    findings = [finding for finding in findings if not _overruled(finding, profile, flags)]
-    findings.sort(key=lambda finding: -np.inf if finding.top_m is None else finding.top_m)
-    quality = verdict.judge(profile, flags, tuple(findings), limits, settings.skip)
-    if profile.quality is not None:
-        quality = verdict.worse(quality, profile.quality)
-    return profile.replace(flags=flags, quality=quality)
+    return Examination(profile, settings, now).beside(before, after)
+
+
+class Examination:
+    """What a drop shows by itself. That is most of the work, and it holds whatever the neighbours are."""
+
+    def __init__(
+        self, profile: Profile, settings: QcSettings = DEFAULTS, now: datetime | None = None
+    ) -> None:
+        self._profile, self._settings = profile, settings
+        thinned = profile.thinned or _coarse(profile)
+        self._limits = limits = settings.thinned if thinned else settings.limits
+        self._of_header: list[Finding] = []
+        self._of_trace: list[Finding] = []
+        self._judged: dict[tuple[Finding, ...], Profile] = {}  # by what neighbours have added
+        context = Context(profile, thinned, (), (), now, _atlas_column(profile, settings, self._of_header))
+        present = np.isfinite(profile.temperature_c)
+        self._flags = flags = _FLAG_IF_PRESENT.take(present.view(np.uint8))
+        self._whole = whole = _drop(context, present)
+        if whole is not None:
+            self._of_header += _look(whole, limits, settings.skip, HEADER_CHECKS)
+            self._of_trace = _run(whole, limits, settings.skip, flags)
+        brought = (
+            [f for f in profile.quality.findings if f.code != Code.ENDS_EARLY] if profile.quality else []
+        )
+        if profile.flags is not None:
+            rejected = (profile.flags >= _PROBABLY_BAD) & (profile.flags != _MISSING)
+            flags[rejected & ~present] = _GOOD  # a message leaves out what the ship rejected, but says why
+            unexplained = rejected & (flags < _PROBABLY_BAD) & (profile.depth_m > limits.surface_m)
+            brought += _rejected_at_source(profile, unexplained, self._of_trace + brought)
+        self._brought = brought
+        faults = [
+            f for f in self._of_trace + brought if f.flag >= _PROBABLY_BAD and f.code not in _SLOW_WARMINGS
+        ]
+        self._believed = _drop(context, unrejected(profile, faults), whole)
+
+    def beside(self, before: Sequence[Profile], after: Sequence[Profile]) -> Profile:
+        """What `assess` gives with these neighbours."""
+        settings, limits, flags = self._settings, self._limits, self._flags.copy()
+        before = [_assessed(other, settings) for other in before[:NEIGHBOURS]]
+        after = [_assessed(other, settings) for other in after[:NEIGHBOURS]]
+        of_track, compared = [], []
+        if self._whole is not None and (before or after):
+            of_track = _look(self._whole.beside(before, after), limits, settings.skip, TRACK_CHECKS)
+        if self._believed is not None:
+            compared = _compare(self._believed.beside(before, after), limits, settings.skip, flags)
+        if (added := (*of_track, *compared)) not in self._judged:
+            self._judged[added] = self._judge(self._of_header + of_track + self._of_trace + compared, flags)
+        return self._judged[added]
+
+    def _judge(self, findings: list[Finding], flags: NDArray[np.uint8]) -> Profile:
+        profile = self._profile
+        if profile.flags is not None:
+            flags = np.maximum(flags, profile.flags)
+        if self._brought:
+            own = {(finding.code, finding.top_m, finding.flag) for finding in findings}
+            findings += [f for f in self._brought if (f.code, f.top_m, f.flag) not in own]
+        findings = [finding for finding in findings if not _overruled(finding, profile, flags)]
+        findings.sort(key=lambda finding: -np.inf if finding.top_m is None else finding.top_m)
+        quality = verdict.judge(profile, flags, tuple(findings), self._limits, self._settings.skip)
+        if profile.quality is not None:
+            quality = verdict.worse(quality, profile.quality)
+        return profile.replace(flags=flags, quality=quality)
 
 
 def _assessed(other: Profile, settings: QcSettings) -> Profile:
@@ -129,21 +167,32 @@ def _assessed(other: Profile, settings: QcSettings) -> Profile:
     return other
 
 
-def _drop(context: Context, keep: NDArray[np.bool_]) -> Drop:
+def _drop(context: Context, keep: NDArray[np.bool_], whole: Drop | None = None) -> Drop | None:
+    """None if no sample is kept. Most drops lose only their ends, and are then a part of the `whole`."""
     profile = context.profile
-    drop = Drop(profile.depth_m[keep], profile.temperature_c[keep], context)
+    if not (kept := runs(keep)):
+        return None
+    if len(kept) == 1 and whole is not None and len(whole) == len(keep):
+        return whole.part(kept[0][0], kept[0][1] + 1)
+    which = slice(kept[0][0], kept[0][1] + 1) if len(kept) == 1 else keep
+    drop = Drop(profile.depth_m[which], profile.temperature_c[which], context)
     if max(drop.warmest_c, -drop.coldest_c) > _ABSURD:
         return Drop(drop.depth_m, drop.temperature_c.clip(-_ABSURD, _ABSURD), context)
     return drop
+
+
+def _look(drop: Drop, limits: Limits, skip: frozenset[Code], checks: _Checks) -> list[Finding]:
+    return [finding for code, check in checks if code not in skip for finding in check(drop, limits)]
 
 
 def _run(drop: Drop, limits: Limits, skip: frozenset[Code], flags: NDArray[np.uint8]) -> list[Finding]:
     """Raise `flags` by what the checks find."""
     findings = []
     pending = [row for row in reversed(CHECKS) if row[0] not in skip] if skip else list(CHECKS[::-1])
+    count = len(drop)
     while pending:
         code, check = pending.pop()
-        start, stop = 0, len(drop)
+        start, stop = 0, count
         for finding in check(drop, limits):
             if finding.top_m is None or finding.bottom_m is None:
                 findings.append(finding)
@@ -158,11 +207,10 @@ def _run(drop: Drop, limits: Limits, skip: frozenset[Code], flags: NDArray[np.ui
                 start = int(drop.depth_m.searchsorted(finding.bottom_m, "right"))
         if start >= stop:
             break
-        if stop < len(drop):
-            again = _LOOK_AGAIN.get(code, ())
+        if stop < count and (again := _LOOK_AGAIN.get(code)):
             pending += [row for row in reversed(CHECKS) if row[1] in again and row[0] not in skip]
-        if stop - start < len(drop):
-            drop = Drop(drop.depth_m[start:stop], drop.temperature_c[start:stop], drop.context)
+        if stop - start < count:
+            drop, count = drop.part(start, stop), stop - start
     return findings
 
 
@@ -197,7 +245,7 @@ def _with_false_bottom(leak: Finding, findings: list[Finding]) -> Finding:
 
 def _coarse(profile: Profile) -> bool:
     """Not every format says that it holds chosen points."""
-    steps_m = np.diff(profile.depth_m)
+    steps_m = profile.depth_m[1:] - profile.depth_m[:-1]
     return bool(steps_m.size and np.count_nonzero(steps_m > _WHOLE_TRACE_STEP_M) > steps_m.size / 4)
 
 

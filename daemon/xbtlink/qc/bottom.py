@@ -10,9 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xbtcodecs.arrays import least, most
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc import land, seas
-from xbtlink.qc.drop import Drop, interleaved, resolution_c, runs
+from xbtlink.qc.drop import Drop, interleaved, runs, share
 from xbtlink.qc.settings import Code, Limits
 
 _LEAST_TAIL_M = 12
@@ -75,22 +76,26 @@ def near_bottom(depth_m: float, water_m: float) -> bool:
 def _hard_landing(drop: Drop, limits: Limits, water_m: float | None) -> int | None:
     """A blow that hurts the wire looks like a leak, but is at the bottom, or has no colder water below."""
     depth_m, temperature_c = drop.depth_m, drop.temperature_c
+    if water_m is None and drop.context.thinned:
+        return None
     for foot, _ in runs(drop.steps_c >= limits.jump_c):
         first = foot + 1 if drop.context.thinned else foot
         if water_m is not None:
             if near_bottom(depth_m[foot], water_m) and not _falls_on(drop, foot):
                 return min(first, int(depth_m.searchsorted(water_m, "right")))
         elif depth_m[foot] < limits.upper_ocean_m and depth_m[-1] - depth_m[foot] >= limits.bottom_tail_m:
-            change_c = temperature_c[foot:] - drop.smooth_c[max(foot - 2, 0)]
-            at_rest = np.mean(np.abs(change_c) < _SAME_WATER_C) > 1 / 3 and not _falls_on(drop, foot)
-            if at_rest and not drop.context.thinned and land.is_near_land(drop.context.profile):
-                return first
+            if not land.is_near_land(drop.context.profile):
+                return None
+            if not _falls_on(drop, foot):
+                change_c = temperature_c[foot:] - drop.smooth_c[max(foot - 2, 0)]
+                if share(np.abs(change_c) < _SAME_WATER_C) > 1 / 3:
+                    return first
     return None
 
 
 def _falls_on(drop: Drop, foot: int) -> bool:
     colder = drop.smooth_c[foot:] < drop.smooth_c[max(foot - 2, 0)] - _SAME_WATER_C
-    return bool(np.mean(colder) > 0.1)
+    return share(colder) > 0.1
 
 
 def _jolt(drop: Drop, limits: Limits) -> int | None:
@@ -102,7 +107,7 @@ def _jolt(drop: Drop, limits: Limits) -> int | None:
             continue
         # A wire that gives way long after the landing looks like a second one, and hides the first.
         if depth_m[first] - restless_m > limits.bottom_tail_m:
-            earlier = _jolt(Drop(depth_m[:before], drop.temperature_c[:before], drop.context), limits)
+            earlier = _jolt(drop.part(0, before), limits)
             if earlier is not None and depth_m[first] - depth_m[earlier] > limits.bottom_tail_m:
                 return earlier
         return first
@@ -111,59 +116,58 @@ def _jolt(drop: Drop, limits: Limits) -> int | None:
 
 def _flicks(drop: Drop, limits: Limits) -> Iterator[tuple[int, int, int]]:
     """Flicks far above the noise, with no colder water below: where each starts, and a sample either side."""
-    if len(drop) < 20:
+    if (count := len(drop)) < 20:
         return
     depth_m, smooth_c, steps_c = drop.depth_m, drop.smooth_c, drop.steps_c
     # Water that a thermistor passes through cannot turn its reading around within one sample.
-    turns_c = np.abs(steps_c[1:] - steps_c[:-1])
+    turns_c = drop.turns_c
     warms_c = np.maximum(steps_c[1:], steps_c[:-1])
-    least_c = max(limits.bottom_impact_c, 2.5 * resolution_c(drop)) - 1e-6
-    near_end = smooth_c[1:-1] < smooth_c[-len(drop) // 10 :].max() + _MOST_CREEP_C
+    least_c = max(limits.bottom_impact_c, 2.5 * drop.resolution_c) - 1e-6
+    near_end = smooth_c[1:-1] < most(smooth_c[-count // 10 :]) + _MOST_CREEP_C
     flat_sea = seas.flat_below_thermocline(drop.context.profile)
     for first, last in runs((warms_c >= least_c) & (turns_c >= least_c) & near_end, bridge=3):
         before, after = max(first - 2, 0), last + 4
-        if after >= len(drop) or depth_m[-1] - depth_m[after] < _LEAST_TAIL_M:
+        if after >= count or depth_m[-1] - depth_m[after] < _LEAST_TAIL_M:
             return
         size_c = max(turns_c[first : last + 1].tolist())
         naturally_flat = flat_sea or smooth_c[before] < limits.cold_water_c
         if naturally_flat and size_c < _FLAT_SEA_FACTOR * limits.bottom_impact_c:
             continue
-        if naturally_flat and _is_cold_spike(drop, before, after):
-            continue
-        if _is_inversion(drop, first, last) and interleaved(drop, limits, first):
-            continue
         # The blow can shift the reading for good, by a part of its own size.
         floor_c = (
             min(smooth_c[before : last + 2].tolist()) - limits.bottom_flat_c - min(size_c / 2, _MOST_SHIFT_C)
         )
-        if np.count_nonzero(smooth_c[after:] < floor_c) > (len(drop) - after) / 20:
+        if np.count_nonzero(smooth_c[after:] < floor_c) > (count - after) / 20:
+            continue
+        if naturally_flat and _is_cold_spike(drop, before, after):
+            continue
+        if interleaved(drop, limits, first) and _is_inversion(drop, first, last):
             continue
         around_c = np.concatenate((turns_c[max(first - 60, 0) : before], turns_c[after + 8 : after + 68]))
-        if not around_c.size or size_c >= 4 * np.sort(around_c)[len(around_c) * 9 // 10]:
+        if not around_c.size or np.count_nonzero(around_c <= size_c / 4) > len(around_c) * 9 // 10:
             yield first, before, after
 
 
 def _is_cold_spike(drop: Drop, before: int, after: int) -> bool:
     """Interference leaves the reading where it was. A blow shakes it, or warms it."""
     change_c = drop.temperature_c[before : after + 1] - drop.smooth_c[before]
-    return bool(
-        np.count_nonzero(np.abs(change_c) > -change_c.min() / 4) <= 2 and change_c.max() < -change_c.min() / 4
-    )
+    slight_c = -least(change_c) / 4
+    return most(change_c) < slight_c and bool(np.count_nonzero(np.abs(change_c) > slight_c) <= 2)
 
 
 def _is_inversion(drop: Drop, first: int, last: int) -> bool:
     """On a winter shelf, cold fresh water lies on warm. The warming is steep, but never sudden or shaky."""
     steps_c = drop.steps_c[max(first - _INVERSION_SAMPLES, 0) : last + 2 + _INVERSION_SAMPLES]
-    rise_c = steps_c.sum()
-    return bool(
-        rise_c > _INVERSION_C and steps_c.max() < rise_c / _INVERSION_SAMPLES and steps_c.min() > -_ROUGH_C
-    )
+    if least(steps_c) <= -_ROUGH_C:
+        return False
+    rise_c = float(steps_c.sum())
+    return rise_c > _INVERSION_C and most(steps_c) < rise_c / _INVERSION_SAMPLES
 
 
 def _corner(drop: Drop, limits: Limits) -> int | None:
     """The end of a thermocline, below which the trace never cools again. A soft bottom gives no jolt."""
     depth_m, smooth_c = drop.depth_m, drop.smooth_c
-    first = int((smooth_c <= smooth_c[smooth_c.argmin()] + limits.bottom_flat_c).argmax())
+    first = int((smooth_c <= least(smooth_c) + limits.bottom_flat_c).argmax())
     tail_m = depth_m[-1] - depth_m[first]
     if not first or tail_m < limits.bottom_tail_m / 2 or smooth_c[first] < limits.cold_water_c:
         return None
@@ -171,7 +175,7 @@ def _corner(drop: Drop, limits: Limits) -> int | None:
         return None
     if drop.at(depth_m[first] - _ABOVE_M) - smooth_c[first] < limits.bottom_kink_c:
         return None
-    if tail_m < limits.bottom_tail_m and smooth_c[-1] - smooth_c[first:].min() < _SURE_CREEP_C:
+    if tail_m < limits.bottom_tail_m and smooth_c[-1] - least(smooth_c[first:]) < _SURE_CREEP_C:
         return None  # the tide mixes a layer this thick on the floor of a shelf sea
     chilled = smooth_c[first] < 2 * limits.cold_water_c and depth_m[first] < limits.upper_ocean_m
     if chilled and drop.at(depth_m[first] + _WINTER_LAYER_M) - smooth_c[first] > _INVERSION_C:
@@ -188,11 +192,12 @@ def _at_rest(drop: Drop, limits: Limits, before: int, after: int) -> bool:
     settled_m = depth_m[after] + min(_SETTLING_M, (end_m - depth_m[after]) / 3)
     count = max(int((end_m - settled_m) / 5), 4)
     tail_c = np.interp(np.linspace(settled_m, end_m, count), depth_m, smooth_c)
+    range_c = most(tail_c) - least(tail_c)
     if smooth_c[before] < limits.cold_water_c:
         allowed_c = _MOST_COLD_CREEP_C * max((depth_m[-1] - depth_m[after]) / _WATCHED_M, 1)
-        if np.ptp(tail_c) > _MOST_COLD_CREEP_C or smooth_c[after:].max() - smooth_c[after] > allowed_c:
+        if range_c > _MOST_COLD_CREEP_C or most(smooth_c[after:]) - smooth_c[after] > allowed_c:
             return False
-    elif np.ptp(tail_c) > _MOST_CREEP_C or (np.maximum.accumulate(tail_c) - tail_c).max() > _MOST_EBB_C:
+    elif range_c > _MOST_CREEP_C or most(np.fmax.accumulate(tail_c) - tail_c) > _MOST_EBB_C:
         return False
     # Water has layers. The harder the jolt, the less the tail has to prove.
     rough_c = max(_ROUGH_C, abs(drop.temperature_c[before:after] - smooth_c[before]).max(initial=0) / 4)

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xbtcodecs.arrays import most
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc import land, seas
-from xbtlink.qc.drop import Drop, foot_of_warming, running_median, runs
+from xbtlink.qc.drop import Drop, coolest_so_far, foot_of_warming, last_true, running_median, runs, swings
 from xbtlink.qc.neighbours import nearby, trusted
 from xbtlink.qc.seas import Layering
 from xbtlink.qc.settings import Code, Limits
@@ -27,11 +28,11 @@ _SAME_WATER_C = 1
 def warm_bulge(drop: Drop, limits: Limits) -> Iterator[Finding]:
     depth_m, smooth_c = drop.depth_m, drop.smooth_c
     least_c = min(limits.bulge_c, limits.layered_bulge_c)
-    if (smooth_c - np.minimum.accumulate(smooth_c)).max() < least_c:
+    if most(excess_c := smooth_c - coolest_so_far(smooth_c)) < least_c:
         return
     if not drop.context.thinned:  # the way back from a wide cold spike is no warming
         smooth_c = running_median(smooth_c, 21)
-    excess_c = smooth_c - np.minimum.accumulate(smooth_c)
+        excess_c = smooth_c - coolest_so_far(smooth_c)
     for first, last in runs(excess_c > _LEVEL_C):
         peak = first + int(excess_c[first : last + 1].argmax())
         rise_c, foot = float(excess_c[peak]), first - 1
@@ -44,8 +45,8 @@ def warm_bulge(drop: Drop, limits: Limits) -> Iterator[Finding]:
             continue
         start = foot_of_warming(depth_m, smooth_c, foot, peak)
         if not drop.context.thinned:  # the error stalls the sea's cooling before it turns the trace
-            cooling = (np.abs(smooth_c[:start] - smooth_c[start]) > _STALLED_C).nonzero()[0]
-            start = max(int(cooling[-1]) + 1 if cooling.size else 0, drop.index(depth_m[start] - _LEAD_M))
+            cooling = last_true(np.abs(smooth_c[:start] - smooth_c[start]) > _STALLED_C)
+            start = max(0 if cooling is None else cooling + 1, drop.index(depth_m[start] - _LEAD_M))
         sentence = f"Below {{top}} the water seems to warm by {rise_c:.1f} °C. "
         if _seen_nearby(drop, limits, foot, peak, rise_c):
             sentence += "A drop nearby has the same, so it is probably real."
@@ -77,8 +78,7 @@ def _is_ragged(drop: Drop, first: int, last: int) -> bool:
     """A leak flickers faster than a thermistor can follow. A noisy recorder does so all the way down."""
     if drop.context.thinned:
         return False
-    above_c, below_c = drop.steps_c[:-1], drop.steps_c[1:]
-    turns = (above_c * below_c < 0) & (np.minimum(np.abs(above_c), np.abs(below_c)) > _FLICKER_C)
+    turns = swings(drop, _FLICKER_C)
     inside = np.count_nonzero(turns[first:last])
     elsewhere = (np.count_nonzero(turns) - inside) / max(len(turns) - (last - first), 1)
     return bool(inside > (last - first) * max(_FLICKER_SHARE, 3 * elsewhere))
@@ -91,10 +91,10 @@ def _seen_nearby(drop: Drop, limits: Limits, foot: int, peak: int, rise_c: float
         within = (
             trusted(other, despite=(Code.BULGE,)) & (other.depth_m >= top_m) & (other.depth_m <= bottom_m)
         )
-        if within.any():
+        if np.count_nonzero(within):
             theirs_c = other.temperature_c[within]
-            rises_c = theirs_c - np.minimum.accumulate(theirs_c)
+            rises_c = theirs_c - coolest_so_far(theirs_c)
             same_water = abs(theirs_c[rises_c.argmax()] - drop.smooth_c[peak]) <= _SAME_WATER_C
-            if same_water and rises_c.max() >= rise_c / 2:
+            if same_water and most(rises_c) >= rise_c / 2:
                 return True
     return False

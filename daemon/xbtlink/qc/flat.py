@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xbtcodecs.arrays import least, most
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc.drop import Drop
 from xbtlink.qc.latitude import too_cold_for_the_surface
@@ -120,6 +121,9 @@ def _unmoving(drop: Drop, limits: Limits, least_m: float) -> bool:
         # The straight line down from the point above counts too.
         settled_c = np.append(temperature_c[depth_m > _SETTLED_M], drop.at(_SETTLED_M))
         return bool(np.ptp(settled_c) <= limits.constant_c)
-    ranked_c = np.sort(drop.smooth_c[first:])
-    stray = len(ranked_c) // 50
+    settled_c = drop.smooth_c[first:]
+    stray = len(settled_c) // 50
+    if least(settled_c[: stray + 1]) - most(settled_c[-1 - stray :]) > limits.constant_c:  # as in most seas
+        return False
+    ranked_c = np.sort(settled_c)
     return bool(ranked_c[-1 - stray] - ranked_c[stray] <= limits.constant_c)

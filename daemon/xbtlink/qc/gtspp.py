@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, most
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc import seas
-from xbtlink.qc.drop import Drop, runs
+from xbtlink.qc.drop import Drop, by_layer, runs
 from xbtlink.qc.settings import Code, Limits
 
 _RED_SEA_DEEP_C = 23  # it is 21.5 °C to the floor
@@ -29,8 +29,8 @@ def global_range(drop: Drop, limits: Limits) -> Iterator[Finding]:
 
 def envelope(drop: Drop, limits: Limits) -> Iterator[Finding]:
     bottoms_m, warmest_c = _envelope(limits.envelope, seas.may_hold_red_sea_water(drop.context.profile))
-    excess_c = drop.temperature_c - warmest_c[bottoms_m.searchsorted(drop.depth_m)]
-    for first, last in runs(excess_c > 0):
+    excess_c = drop.temperature_c - by_layer(drop, bottoms_m, warmest_c)
+    for first, last in runs(excess_c > 0.0):
         sentence = "The reading {where} is warmer than any sea is at that depth."
         yield drop.finding(Code.ENVELOPE, Flag.PROBABLY_BAD, sentence, first, last)
         if drop.depth_m[last] - drop.depth_m[first] > _BIAS_M and excess_c[first : last + 1].max() > _BIAS_C:
@@ -65,9 +65,9 @@ def _bend_c(drop: Drop, limits: Limits, limit_c: float) -> Floats | None:
     """|T2 − (T1 + T3)/2| where the three are close together; None if it is nowhere over the limit."""
     if len(drop) < 3 or drop.warmest_c - drop.coldest_c <= limit_c:
         return None
-    bend_c = np.abs(drop.steps_c[1:] - drop.steps_c[:-1]) / 2
-    if bend_c[bend_c.argmax()] <= limit_c:
+    if most(drop.turns_c) / 2 <= limit_c:
         return None
+    bend_c = drop.turns_c / 2
     close_m = np.full(len(bend_c), limits.neighbours_m)
     if seas.may_interleave(drop.context.profile):  # a thin layer is thinned to three points
         close_m[drop.depth_m[1:-1] < limits.upper_ocean_m] = min(limits.neighbours_m, _THINNEST_LAYER_M)

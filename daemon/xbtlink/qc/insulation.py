@@ -9,13 +9,24 @@ from functools import lru_cache
 
 import numpy as np
 
+from xbtcodecs.arrays import least, most
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc import seas
-from xbtlink.qc.drop import SHARPEST_SHARE, Drop, foot_of_warming, interleaved, lively, running_median, runs
+from xbtlink.qc.drop import (
+    SHARPEST_SHARE,
+    Drop,
+    coolest_so_far,
+    first_true,
+    foot_of_warming,
+    interleaved,
+    lively,
+    running_median,
+    runs,
+)
 from xbtlink.qc.settings import Code, Limits
 
-_SUDDEN_M = 2
-_LIVELY_FACTOR = 2
+_SUDDEN_M = 2.0
+_LIVELY_FACTOR = 2.0
 _TREND_M = 50
 _SPIKE_M = 6
 _FASTER = 1.4
@@ -65,13 +76,13 @@ def wire_stretch(drop: Drop, limits: Limits) -> Iterator[Finding]:
     """A smooth warming at depth. Outflows of salty seas look alike, so a small one is only remarked on."""
     start = drop.index(limits.upper_ocean_m)
     deep_c = drop.smooth_c[start:]
-    coolest_c = np.minimum.accumulate(deep_c)
+    coolest_c = coolest_so_far(deep_c)
     excess_c = deep_c - coolest_c
-    if excess_c[excess_c.argmax()] <= min(limits.inversion_c, limits.stretch_c):
+    if most(excess_c) <= min(limits.inversion_c, limits.stretch_c):
         return
     if not drop.context.thinned:  # the way back from a wide cold spike is no warming
         deep_c = running_median(deep_c, 21)
-        coolest_c = np.minimum.accumulate(deep_c)
+        coolest_c = coolest_so_far(deep_c)
         excess_c = deep_c - coolest_c
     for first, last in _excursions(drop, limits):
         excess_c[max(first - start, 0) : None if last is None else max(last + 1 - start, 0)] = 0
@@ -101,29 +112,34 @@ def _excursions(drop: Drop, limits: Limits) -> Sequence[tuple[int, int | None]]:
     if len(drop) <= reach:
         return ()
     rises_c = drop.steps_c if reach == 1 else drop.smooth_c[reach:] - drop.smooth_c[:-reach]
-    return _follow_rises(drop, limits, reach) if rises_c[rises_c.argmax()] >= limits.jump_c else ()
+    return _follow_rises(drop, limits, reach) if most(rises_c) >= limits.jump_c else ()
 
 
 @lru_cache(maxsize=1)  # three checks ask in turn
 def _follow_rises(drop: Drop, limits: Limits, reach: int) -> Sequence[tuple[int, int | None]]:
     depth_m, smooth_c = drop.depth_m, drop.smooth_c
     rises_c = smooth_c[reach:] - smooth_c[:-reach]
-    spans = np.maximum((depth_m[reach:] - depth_m[:-reach]) / _SUDDEN_M, 1)
+    spans = np.maximum((depth_m[reach:] - depth_m[:-reach]) / _SUDDEN_M, 1.0)
     upper = lively(drop, limits)[:-reach]
-    turns_c = np.abs(drop.steps_c[1:] - drop.steps_c[:-1])
+    least_c = limits.jump_c * spans
+    least_c[upper] *= _LIVELY_FACTOR
     found: list[tuple[int, int | None]] = []
     done = 0
-    for foot, _ in runs(rises_c >= limits.jump_c * spans * np.where(upper, _LIVELY_FACTOR, 1)):
+    for foot, _ in runs(rises_c >= least_c):
         crest = foot + reach
         if foot < done or (upper[foot] and _gathers_gradually(drop, foot, crest)):
             continue
         if interleaved(drop, limits, foot) and _could_be_a_layer(drop, foot, crest):
             continue
-        if reach > 1 and foot > 15 and rises_c[foot] < 4 * np.sort(turns_c[foot - 16 : foot - 1])[7]:
+        if (
+            reach > 1
+            and foot > 15
+            and rises_c[foot] < 4 * sorted(drop.turns_c[foot - 16 : foot - 1].tolist())[7]
+        ):
             continue  # one swing among many: noise
         if smooth_c[crest] - drop.at(depth_m[foot] - 5) < rises_c[foot] / 2:
             continue  # the way back from a cold spike
-        last = _recovery(drop, limits, foot, crest, smooth_c[max(foot - reach + 1, 0) : foot + 1].min())
+        last = _recovery(drop, limits, foot, crest, least(smooth_c[max(foot - reach + 1, 0) : foot + 1]))
         found.append((crest if drop.context.thinned else max(foot - 1, 0), last))
         if last is None:
             break
@@ -135,14 +151,14 @@ def _gathers_gradually(drop: Drop, foot: int, crest: int) -> bool:
     """The edge of a real warm layer is rounded by mixing."""
     rise_c = drop.smooth_c[crest] - drop.smooth_c[foot]
     lead_c = drop.smooth_c[foot] - drop.at(drop.depth_m[foot] - _SUDDEN_M)
-    return bool(lead_c > rise_c / 5 or drop.steps_c[foot : crest + 2].max() < 0.4 * rise_c)
+    return bool(lead_c > rise_c / 5 or most(drop.steps_c[foot : crest + 2]) < 0.4 * rise_c)
 
 
 def _could_be_a_layer(drop: Drop, foot: int, crest: int) -> bool:
     """Whether a thermistor could have followed it. Thinning leaves nothing to tell by but its size."""
     edge_c = drop.temperature_c[max(foot - 1, 0) : crest + 4]
-    rise_c = float(np.ptp(edge_c)) if not drop.context.thinned else float(drop.steps_c[foot])
-    sharp = not drop.context.thinned and np.diff(edge_c).max() > SHARPEST_SHARE * rise_c
+    rise_c = most(edge_c) - least(edge_c) if not drop.context.thinned else float(drop.steps_c[foot])
+    sharp = not drop.context.thinned and most(edge_c[1:] - edge_c[:-1]) > SHARPEST_SHARE * rise_c
     return rise_c < _WARMEST_LAYER_C and not sharp
 
 
@@ -153,14 +169,14 @@ def _recovery(drop: Drop, limits: Limits, foot: int, crest: int, base_c: float) 
     below_m, excess_c = depth_m[crest:stop] - depth_m[foot], smooth_c[crest:stop] - base_c
     trend = (base_c - drop.at(depth_m[foot] - _TREND_M)) / _TREND_M
     back = excess_c <= _BACK_WITHIN_C + min(max(trend, 0), 0.005) * below_m
-    if not back.any():
+    if (level := first_true(back)) is None:
         return None
-    level_m = below_m[back.argmax()]
+    level_m = below_m[level]
     # Where the sea is cooling, a reading that stays too warm also regains its old level, but no faster.
     regained_m = depth_m[foot] + level_m
     cooling_c = (-trend * level_m + drop.at(regained_m) - drop.at(regained_m + level_m)) / 2
-    if level_m > _SPIKE_M and excess_c[: back.argmax() + 1].max() < _FASTER * cooling_c:
+    if level_m > _SPIKE_M and most(excess_c[: level + 1]) < _FASTER * cooling_c:
         return None
     back &= (excess_c <= _BACK_WITHIN_C + trend * below_m) | (below_m >= 2 * level_m)
-    rejoined = crest + int(back.argmax()) if back.any() else stop - 1
+    rejoined = stop - 1 if (first := first_true(back)) is None else crest + first
     return max(rejoined - 1, crest) if drop.context.thinned else rejoined

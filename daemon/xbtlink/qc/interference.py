@@ -4,12 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xbtcodecs.arrays import least, most
 from xbtcodecs.profile import Finding, Flag
-from xbtlink.qc.drop import SHARPEST_SHARE, Drop, interleaved, lively, resolution_c, running_median, runs
+from xbtlink.qc.drop import (
+    SHARPEST_SHARE,
+    Drop,
+    coolest_so_far,
+    interleaved,
+    lively,
+    running_median,
+    runs,
+    swings,
+)
 from xbtlink.qc.settings import Code, Limits
 
 _LIVELY_FACTOR = 1.5
-_WIDE_FACTOR = 4
+_WIDE_FACTOR = 4.0
 _NOISE_TURNS = 6
 _NOISE_BRIDGE = 15  # samples
 _NOISE_DENSITY = 1 / 6
@@ -19,16 +29,16 @@ def spike(drop: Drop, limits: Limits) -> Iterator[Finding]:
     """Up to four samples that stand out from those on both sides. A step, however steep, does not."""
     if drop.context.thinned or len(drop) < 5:
         return
-    if drop.steps_c.max() <= limits.spike_c / 2:  # every spike has a side that warms
+    if most(drop.steps_c) <= limits.spike_c / 2:  # every spike has a side that warms
         return
     temperature_c = drop.temperature_c
-    limit_c = limits.spike_c * np.where(lively(drop, limits), _LIVELY_FACTOR, 1) + 1e-6
+    limit_c = np.where(lively(drop, limits), limits.spike_c * _LIVELY_FACTOR + 1e-6, limits.spike_c + 1e-6)
     narrow_c = np.abs(temperature_c - drop.smooth_c)
     wide_c = np.abs(temperature_c - running_median(temperature_c, 9, limits.spike_c / 4))
     peaks = (narrow_c > limit_c) | (wide_c > _WIDE_FACTOR * limit_c)
-    if not peaks.any():
+    if not np.count_nonzero(peaks):
         return
-    sizes_c = np.where(peaks, np.maximum(narrow_c, wide_c), 0)
+    sizes_c = np.maximum(narrow_c, wide_c) * peaks
     for first, last in runs(peaks | (wide_c > limit_c / 2), bridge=1):
         size_c = max(sizes_c[first : last + 1].tolist())
         if size_c and not (interleaved(drop, limits, first) and _has_rounded_edges(drop, first, last)):
@@ -39,19 +49,17 @@ def spike(drop: Drop, limits: Limits) -> Iterator[Finding]:
 def _has_rounded_edges(drop: Drop, first: int, last: int) -> bool:
     """A thin layer takes several samples to enter and to leave."""
     around_c = drop.temperature_c[max(first - 3, 0) : last + 4]
-    steps_c = np.diff(around_c)
-    rise_c = (around_c - np.minimum.accumulate(around_c)).max()
-    fall_c = (np.maximum.accumulate(around_c) - around_c).max()
-    return bool(steps_c.max() <= SHARPEST_SHARE * rise_c or -steps_c.min() <= SHARPEST_SHARE * fall_c)
+    steps_c = around_c[1:] - around_c[:-1]
+    rise_c = most(around_c - coolest_so_far(around_c))
+    fall_c = most(np.fmax.accumulate(around_c) - around_c)
+    return most(steps_c) <= SHARPEST_SHARE * rise_c or -least(steps_c) <= SHARPEST_SHARE * fall_c
 
 
 def noise(drop: Drop, limits: Limits) -> Iterator[Finding]:
     """The reading swings to and fro faster than a thermistor can follow."""
     if drop.context.thinned or len(drop) < 5:
         return
-    before_c, after_c = drop.steps_c[:-1], drop.steps_c[1:]
-    limit_c = max(limits.noise_c, 1.5 * resolution_c(drop))
-    turns = (before_c * after_c < 0) & (np.minimum(np.abs(before_c), np.abs(after_c)) > limit_c)
+    turns = swings(drop, max(limits.noise_c, 1.5 * drop.resolution_c))
     for first, last in runs(turns, _NOISE_BRIDGE):
         density = _NOISE_DENSITY * (2 if interleaved(drop, limits, last) else 1)
         if np.count_nonzero(turns[first : last + 1]) >= max(_NOISE_TURNS, density * (last - first)):

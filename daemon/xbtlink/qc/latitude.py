@@ -8,7 +8,7 @@ import numpy as np
 
 from xbtcodecs.profile import Finding, Flag, Profile
 from xbtlink.qc import seas
-from xbtlink.qc.drop import Drop, foot_of_warming, runs
+from xbtlink.qc.drop import Drop, by_layer, foot_of_warming, runs
 from xbtlink.qc.settings import Code, Limits
 
 
@@ -19,7 +19,7 @@ class _Band(NamedTuple):
 
 
 _ANY = math.inf
-_LAYERS_M = np.array((30, 400, 700))  # where each of the four layers gives way to the next
+_LAYERS_M = np.array((30.0, 400.0, 700.0))  # where each of the four layers gives way to the next
 _BANDS = (
     _Band(10, (11, 5, 3, 1), (_ANY, _ANY, 15, 10.5)),
     _Band(20, (9, 4, 3, 1), (_ANY, _ANY, 21, 15)),
@@ -38,10 +38,9 @@ def latitude(drop: Drop, limits: Limits) -> Iterator[Finding]:
         return
     if drop.coldest_c >= max(band.coldest_c) and drop.warmest_c <= min(band.warmest_c):
         return
-    layers = _LAYERS_M.searchsorted(drop.depth_m)
-    wrong = {"colder": drop.smooth_c < np.take(band.coldest_c, layers)}
+    wrong = {"colder": drop.smooth_c < by_layer(drop, _LAYERS_M, band.coldest_c)}
     if not seas.warm_at_depth(profile):
-        wrong["warmer"] = drop.smooth_c > np.take(band.warmest_c, layers)
+        wrong["warmer"] = drop.smooth_c > by_layer(drop, _LAYERS_M, band.warmest_c)
     for word, outside in wrong.items():
         for first, last in runs(outside):
             at_an_end = not first or (drop.context.thinned and last == len(drop) - 1)

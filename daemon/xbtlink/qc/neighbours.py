@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, least, most
 from xbtcodecs.profile import Finding, Flag, Profile
-from xbtlink.qc.drop import Drop, runs, unrejected, warmer_or_colder
+from xbtlink.qc.drop import Drop, coolest_so_far, runs, unrejected, warmer_or_colder, windows
 from xbtlink.qc.settings import Code, Limits
 from xbtlink.qc.track import leg
 
 _STEP_M = 10
 _LEVELS_M = np.arange(_STEP_M, 2500, _STEP_M, dtype=np.float64)
+_UNKNOWN_C = np.full(len(_LEVELS_M), np.nan)
 _WARM_LEVELS = 4
 _DIFFERENT_LEVELS = 10
 _SAME_DROP_H = 1.5 / 60  # another file of the same drop is no witness
@@ -45,8 +46,10 @@ def neighbours(drop: Drop, limits: Limits) -> Iterator[Finding]:
     """Deep water that is warmer than on both sides. A damaged wire never reads cold."""
     if not (drop.context.before and drop.context.after):
         return
-    levels_m, ours_c, before, after = _at_levels(drop, limits)
-    if not (before and after and _may_be_too_warm(ours_c, before, limits)):
+    levels_m, ours_c, before = _at_levels(drop, limits)
+    if not (before and _may_be_too_warm(ours_c, before, limits)):
+        return
+    if not (after := _enough(_witnesses(drop, drop.context.after, levels_m, limits))):
         return
     # Between two drops, the nearer says more.
     apart_km = math.sqrt(before[0].km * after[0].km)
@@ -63,7 +66,7 @@ def neighbours(drop: Drop, limits: Limits) -> Iterator[Finding]:
     above = slice(min(span.start + _DIFFERENT_LEVELS, span.stop))
     top_m = _onset_m(levels_m[above], error_c[above], leeway_c[above])
     sentence = (
-        f"Below {{top}} the reading is up to {error_c[span].max():.1f} °C warmer than the drops before and "
+        f"Below {{top}} the reading is up to {most(error_c[span]):.1f} °C warmer than the drops before and "
         "after it. The wire was probably leaking."
     )
     first = drop.index(min(top_m, levels_m[span.start]) - _LEAD_M)
@@ -74,23 +77,22 @@ def previous_drop(drop: Drop, limits: Limits) -> Iterator[Finding]:
     """Deep water that differs from the last drop's, and that no other drop bears out."""
     if not drop.context.before:
         return
-    levels_m, ours_c, before, after = _at_levels(drop, limits)
-    before, after = [one for one in before if one.turn < 2], [one for one in after if one.turn < 1]
+    levels_m, ours_c, before = _at_levels(drop, limits)
+    before = [one for one in before if one.turn < 2]
     if not before or before[0].km > limits.previous_km:
         return
     error_c = ours_c - _nearest_c(before)
     limit_c = limits.previous_c + limits.previous_c_per_km * before[0].km
     different = (np.abs(error_c) > limit_c) & (levels_m >= limits.upper_ocean_m)
-    spans = [
-        slice(first, last + 1) for first, last in runs(different) if last - first + 1 >= _DIFFERENT_LEVELS
-    ]
-    span = spans[0] if spans else None
+    spans = runs(different, shortest=_DIFFERENT_LEVELS)
+    span = slice(spans[0][0], spans[0][1] + 1) if spans else None
     if span is None and _may_be_too_warm(ours_c, before, limits):
         span = _too_warm(levels_m, ours_c, _warmest_c(before, before[0].km, limits), limits)
     if span is None:
         return
     amount_c = float(error_c[span].mean())
-    for other in (*before[1:], *after):
+    others = (*drop.context.before[before[0].turn + 1 : 2], *drop.context.after[:1])
+    for other in _witnesses(drop, others, levels_m, limits):
         if np.mean((ours_c - other.levels_c)[span]) / amount_c < 0.5:
             return
     sentence = (
@@ -111,28 +113,37 @@ def nearby(drop: Drop, others: Iterable[Profile], limits: Limits) -> Iterator[tu
 
 def trusted(other: Profile, despite: Collection[Code] = ()) -> NDArray[np.bool_]:
     """The samples that a neighbour's own checks left, whatever its neighbours said for or against."""
-    ignored = (Code.NEIGHBOURS, *despite)
-    findings = [f for f in other.quality.findings if f.code not in ignored] if other.quality else []
-    return unrejected(other, (f for f in findings if f.flag >= Flag.PROBABLY_BAD or f.code == Code.BULGE))
+    ignored, findings = (Code.NEIGHBOURS, *despite), other.quality.findings if other.quality else ()
+    faults = [
+        f for f in findings if (f.flag >= Flag.PROBABLY_BAD or f.code == Code.BULGE) and f.code not in ignored
+    ]
+    return unrejected(other, faults)
 
 
 @lru_cache(maxsize=1)  # two checks ask in turn
-def _at_levels(drop: Drop, limits: Limits) -> tuple[Floats, Floats, list[_Witness], list[_Witness]]:
-    """The levels that the drop reaches, its readings there, and those of the drops before and after."""
-    levels_m = _LEVELS_M[slice(*_LEVELS_M.searchsorted((drop.depth_m[0], drop.depth_m[-1])))]
-    before = _witnesses(drop, drop.context.before, levels_m, limits)
-    after = _witnesses(drop, drop.context.after, levels_m, limits)
-    return levels_m, np.interp(levels_m, drop.depth_m, drop.smooth_c), before, after
+def _at_levels(drop: Drop, limits: Limits) -> tuple[Floats, Floats, list[_Witness]]:
+    """The levels that the drop reaches, its readings there, and those of the drops before it."""
+    levels_m = _LEVELS_M[_LEVELS_M.searchsorted(drop.depth_m[0]) : _LEVELS_M.searchsorted(drop.depth_m[-1])]
+    before = _enough(_witnesses(drop, drop.context.before, levels_m, limits))
+    return levels_m, np.interp(levels_m, drop.depth_m, drop.smooth_c), before
 
 
-def _witnesses(drop: Drop, others: Sequence[Profile], levels_m: Floats, limits: Limits) -> list[_Witness]:
-    found = []
+def _witnesses(drop: Drop, others: Sequence[Profile], levels_m: Floats, limits: Limits) -> Iterator[_Witness]:
     if levels_m.size and levels_m[-1] > limits.upper_ocean_m:
         for other, km in nearby(drop, others, limits):
             keep = trusted(other)
             if (depth_m := other.depth_m[keep]).size and depth_m[-1] > limits.upper_ocean_m:
                 levels_c = np.interp(levels_m, depth_m, other.temperature_c[keep], left=np.nan, right=np.nan)
-                found.append(_Witness(others.index(other), km, levels_c))
+                yield _Witness(others.index(other), km, levels_c)
+
+
+def _enough(side: Iterable[_Witness]) -> list[_Witness]:
+    """Up to the first that reached every level. Those beyond it have nothing to add."""
+    found = []
+    for witness in side:
+        found.append(witness)
+        if not math.isnan(witness.levels_c[0] + witness.levels_c[-1]):
+            break
     return found
 
 
@@ -155,11 +166,11 @@ def _warmest_c(side: Sequence[_Witness], apart_km: float, limits: Limits) -> Flo
     for witness in side:
         km = max(apart_km + witness.km - side[0].km, 0)  # the nearest in time may be the farthest
         reach = min(round(limits.heave_m * math.sqrt(km / 100) / _STEP_M), len(witness.levels_c))
-        padded_c = np.concatenate((np.full(reach, np.nan), witness.levels_c, np.full(reach, np.nan)))
-        windows = np.arange(len(witness.levels_c)) + np.arange(2 * reach + 1)[:, None]
-        warmest_c = np.where(np.isnan(witness.levels_c), np.nan, np.fmax.reduce(padded_c[windows]))
-        bounds.append(witness._replace(levels_c=warmest_c + limits.neighbours_c))
-        if not np.isnan(warmest_c[-1]):
+        padded_c = np.concatenate((_UNKNOWN_C[:reach], witness.levels_c, _UNKNOWN_C[:reach]))
+        within_reach_c = np.fmax.reduce(windows(padded_c, len(witness.levels_c)))
+        warmest_c = np.maximum(within_reach_c, witness.levels_c)  # which is unknown where the level's own is
+        bounds.append(_Witness(witness.turn, witness.km, warmest_c + limits.neighbours_c))
+        if not math.isnan(warmest_c[-1]):
             break
     return _nearest_c(bounds)
 
@@ -167,8 +178,8 @@ def _warmest_c(side: Sequence[_Witness], apart_km: float, limits: Limits) -> Flo
 def _too_warm(levels_m: Floats, ours_c: Floats, warmest_c: Floats, limits: Limits) -> slice | None:
     """The first layer that is, if it goes on as deep as can be compared. A lens of other water does not."""
     known = np.isfinite(warmest_c) & (levels_m >= limits.upper_ocean_m)
-    for first, last in runs(known & (ours_c > warmest_c)):
-        if last - first + 1 >= _WARM_LEVELS and not known[last + 1 :].any():
+    for first, last in runs(known & (ours_c > warmest_c), shortest=_WARM_LEVELS):
+        if not np.count_nonzero(known[last + 1 :]):
             return slice(first, last + 1)
     return None
 
@@ -184,10 +195,10 @@ def _is_eddy(levels_m: Floats, ours_c: Floats, expected_c: Floats, limits: Limit
     if np.count_nonzero(deep) <= _EDDY_FOOT_LEVELS:
         return False
     return bool(
-        error_c[-1] <= error_c[-_EDDY_FOOT_LEVELS:].min() + _EDDY_SLACK_C
-        and error_c[0] < _EDDY_SURFACE_SHARE * error_c[deep].max()
-        and error_c[deep][0] > error_c[deep].max() / 3
-        and (ours_c[deep] - np.minimum.accumulate(ours_c[deep])).max() < _EDDY_SLACK_C
+        error_c[-1] <= least(error_c[-_EDDY_FOOT_LEVELS:]) + _EDDY_SLACK_C
+        and error_c[0] < _EDDY_SURFACE_SHARE * most(error_c[deep])
+        and error_c[deep][0] > most(error_c[deep]) / 3
+        and most(ours_c[deep] - coolest_so_far(ours_c[deep])) < _EDDY_SLACK_C
         and ours_c[-1] <= np.interp(levels_m[-1] - _EDDY_SINKS_M, levels_m, expected_c) + limits.neighbours_c
     )
 

@@ -5,11 +5,9 @@ sailed through the drops around them says which.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import filterfalse
+from typing import NamedTuple
 
-from xbtcodecs.earth import great_circle_km
+from xbtcodecs.earth import distance_km
 from xbtcodecs.profile import Finding, Flag, Profile, Verdict
 from xbtlink.qc import land
 from xbtlink.qc.drop import Drop
@@ -24,8 +22,7 @@ _AIR_LAUNCHED = (81, 510)
 _ANY_SHIP = "SHIP"  # the call sign of every ship that withholds its own
 
 
-@dataclass(frozen=True)
-class Leg:
+class Leg(NamedTuple):
     km: float
     hours: float
 
@@ -48,20 +45,20 @@ def leg(one: Profile, other: Profile) -> Leg | None:
         return None
     if (one.latitude, one.longitude) == (0, 0) or (other.latitude, other.longitude) == (0, 0):
         return None
-    km = _distance_km(one.latitude, one.longitude, other.latitude, other.longitude)
+    km = distance_km(one.latitude, one.longitude, other.latitude, other.longitude)
     return Leg(km, abs((one.time - other.time).total_seconds()) / 3600)
-
-
-@lru_cache(maxsize=4 * NEIGHBOURS)  # several checks ask in turn
-def _distance_km(latitude: float, longitude: float, to_latitude: float, to_longitude: float) -> float:
-    return float(great_circle_km(latitude, longitude, to_latitude, to_longitude))
 
 
 def speed(drop: Drop, limits: Limits) -> Iterator[Finding]:
     profile = drop.context.profile
+    before, after = _legs(profile, drop.context.before), _legs(profile, drop.context.after)
+    if all(way.possible(limits) for _, way in before + after):
+        return
     if profile.probe_code in _AIR_LAUNCHED or land.is_inland(profile, limits.inland_km):
         return
-    before, after = (_legs(profile, side, limits) for side in (drop.context.before, drop.context.after))
+    before, after = (
+        [each for each in side if _is_witness(each[0], profile, limits)] for side in (before, after)
+    )
     too_far = [("earlier", way) for _, way in before if not way.possible(limits)]
     too_far += [("later", way) for _, way in after if not way.possible(limits)]
     if not too_far:
@@ -80,10 +77,12 @@ def speed(drop: Drop, limits: Limits) -> Iterator[Finding]:
         )
 
 
-def _legs(profile: Profile, others: Sequence[Profile], limits: Limits) -> list[tuple[Profile, Leg]]:
-    at_sea = [other for other in others if not land.is_inland(other, limits.inland_km)]
-    witnesses = at_sea if profile.gts is False else filterfalse(_is_misplaced, at_sea)
-    return [(other, way) for other in witnesses if (way := leg(profile, other))]
+def _legs(profile: Profile, others: Sequence[Profile]) -> list[tuple[Profile, Leg]]:
+    return [(other, way) for other in others if (way := leg(profile, other))]
+
+
+def _is_witness(other: Profile, profile: Profile, limits: Limits) -> bool:
+    return not land.is_inland(other, limits.inland_km) and (profile.gts is False or not _is_misplaced(other))
 
 
 def _is_misplaced(other: Profile) -> bool:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xbtcodecs.arrays import least, most
 from xbtcodecs.profile import Finding, Flag
-from xbtlink.qc.drop import Drop, runs
+from xbtlink.qc.drop import Drop, coolest_so_far, first_true, last_true, runs
 from xbtlink.qc.settings import Code, Limits
 
 _ON_RAIL_C = 0.011
@@ -21,7 +22,7 @@ _FAST_C = 0.055  # in one sample
 _RISING_C = 0.015
 _MARGIN_SAMPLES = 3
 _THERMOCLINE_SAMPLES = 10
-_STEEPEST_C = 1  # in one sample
+_STEEPEST_C = 1.0  # in one sample
 
 
 def wire_break(drop: Drop, limits: Limits) -> Iterator[Finding]:
@@ -42,7 +43,9 @@ def _off_scale(drop: Drop, limits: Limits) -> int | None:
         return None
     depth_m, temperature_c = drop.depth_m, drop.temperature_c
     cold = temperature_c <= limits.break_cold_c
-    above_c = np.minimum.accumulate(np.where(cold, np.inf, drop.smooth_c))
+    above_c = coolest_so_far(
+        np.where(cold, np.inf, drop.smooth_c) if np.count_nonzero(cold) else drop.smooth_c
+    )
     hot = (temperature_c >= limits.break_hot_c) & (temperature_c - above_c >= limits.break_jump_c)
     for first, last in runs(cold | hot):
         if last == len(drop) - 1 or depth_m[last] - depth_m[first] > _SPIKE_M:
@@ -61,8 +64,11 @@ def _on_rail(drop: Drop, limits: Limits) -> int | None:
     last_c = float(temperature_c[-1])
     if not any(abs(last_c - rail_c) <= _ON_RAIL_C for rail_c in limits.rails_c):
         return None
-    off = np.flatnonzero(np.abs(np.subtract.outer(limits.rails_c, temperature_c)).min(axis=0) > _ON_RAIL_C)
-    return int(off[-1]) + 1 if off.size else 0
+    off = np.ones(len(temperature_c), bool)
+    for rail_c in limits.rails_c:
+        if drop.coldest_c - 2 * _ON_RAIL_C < rail_c < drop.warmest_c + 2 * _ON_RAIL_C:
+            off &= np.abs(temperature_c - rail_c) > _ON_RAIL_C
+    return 0 if (last := last_true(off)) is None else last + 1
 
 
 def _cold_jump(drop: Drop, limits: Limits) -> int | None:
@@ -70,9 +76,9 @@ def _cold_jump(drop: Drop, limits: Limits) -> int | None:
     if drop.context.thinned or len(drop) < 20:
         return None
     steps_c, depth_m, temperature_c = drop.steps_c, drop.depth_m, drop.temperature_c
-    at = np.flatnonzero(steps_c[1:-10] <= -limits.break_jump_c) + 1
-    if not at.size:
+    if least(steps_c[1:-10]) > -limits.break_jump_c:
         return None
+    at = (steps_c[1:-10] <= -limits.break_jump_c).nonzero()[0] + 1
     alone = np.abs(steps_c[at - 1]) + np.abs(steps_c[at + 1]) < -steps_c[at] / 10
     lasts = temperature_c[at + 10] - temperature_c[np.maximum(at - 10, 0)] < steps_c[at] / 2
     at = at[alone & lasts & (depth_m[at + 1] - depth_m[at] < _SPIKE_M / 2)]
@@ -87,15 +93,15 @@ def _cut_short(drop: Drop, limits: Limits) -> int | None:
     foot = drop.index(depth_m[-1] - _FRAYING_M)
     foot += int(temperature_c[foot:].argmin())
     rises_c = steps_c[foot:]
-    if temperature_c[-1] - temperature_c[foot] > 2 * limits.break_jump_c and rises_c.min() > -_BACK_WITHIN_C:
+    if temperature_c[-1] - temperature_c[foot] > 2 * limits.break_jump_c and least(rises_c) > -_BACK_WITHIN_C:
         steep = rises_c > np.maximum(np.diff(depth_m[foot:]), 0.5)  # 1 °C a metre
-        if steep.any():
-            return foot + int(steep.argmax()) + 1
+        if (first := first_true(steep)) is not None:
+            return foot + first + 1
     if not drop.context.thinned and len(drop) > 30:
         sizes_c = np.abs(steps_c[-30:])
-        sudden = sizes_c[-2:] > max(limits.spike_c, 5 * sizes_c[:-2].max())
-        if sudden.any() and depth_m[-1] > limits.upper_ocean_m:
-            return len(drop) - 2 + int(sudden.argmax())
+        sudden = sizes_c[-2:] > max(limits.spike_c, 5 * most(sizes_c[:-2]))
+        if (first := first_true(sudden)) is not None and depth_m[-1] > limits.upper_ocean_m:
+            return len(drop) - 2 + first
     return None
 
 
@@ -106,10 +112,9 @@ def _onset(drop: Drop, first: int) -> int:
     start = drop.index(drop.depth_m[first] - _FRAYING_M)
     above_c = temperature_c[start : first + 1]
     if len(above_c) > 3:
-        coolest_after_c = np.minimum.accumulate(above_c[::-1])[::-1]
-        for_good = coolest_after_c[2:] - above_c[:-2] > _FRAYING_C
-        if for_good.any():
-            first = _foot_of_ramp(drop, start + int(for_good.argmax()) + 2)
+        coolest_after_c = coolest_so_far(above_c[::-1])[::-1]
+        if (for_good := first_true(coolest_after_c[2:] - above_c[:-2] > _FRAYING_C)) is not None:
+            first = _foot_of_ramp(drop, start + for_good + 2)
     return max(first - _MARGIN_SAMPLES, 0)
 
 
@@ -122,11 +127,11 @@ def _foot_of_ramp(drop: Drop, first: int) -> int:
     if steps_c[-1] > 0:  # the sea seldom warms, so a slower rise counts too
         ramp |= steps_c > _RISING_C
         ramp[2:] |= temperature_c[3:] - temperature_c[:-3] > 3 * _RISING_C
-        for top, foot in runs((steps_c < 0) & (steps_c > -_STEEPEST_C)):
-            if foot - top >= _THERMOCLINE_SAMPLES:  # steady cooling is the sea, however fast
-                ramp[top : foot + 1] = False
-    calm = (~ramp).nonzero()[0]
-    return min(int(calm[-1]) + 2, first) if calm.size else 0
+        # Steady cooling is the sea, however fast.
+        cooling = (steps_c < 0.0) & (steps_c > -_STEEPEST_C)
+        for top, foot in runs(cooling, shortest=_THERMOCLINE_SAMPLES + 1)[-1:]:
+            ramp[top : foot + 1] = False
+    return 0 if (calm := last_true(~ramp)) is None else min(calm + 2, first)
 
 
 def _foot_of_thinned_ramp(drop: Drop, first: int) -> int:

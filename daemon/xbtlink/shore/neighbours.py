@@ -21,11 +21,11 @@ def judge(catalogue: Catalogue, changes: Changes, settings: QcSettings, fill: ma
 
     @cache
     def draft(version: Version) -> making.Draft:
-        return making.draft(catalogue, version, fill)
+        return making.draft(catalogue, version, fill, settings)
 
     @cache
     def alone(version: Version) -> Profile:
-        return making.finish(draft(version), [], [], settings)
+        return making.finish(draft(version), [], [])
 
     @cache
     def sides(place: Place) -> tuple[list[Version], list[Version]]:
@@ -46,7 +46,7 @@ def judge(catalogue: Catalogue, changes: Changes, settings: QcSettings, fill: ma
         profile, key = alone(one), one.drop_key
         if not is_test_probe(profile) and any(sides(one.place)):
             before, after = map(witnesses, sides(one.place))
-            profile = making.finish(draft(one), before, after, settings)
+            profile = making.finish(draft(one), before, after)
         if key in changes.to_write:
             is_news = True
         elif key in changes.to_remake:

@@ -7,7 +7,7 @@ from tests.support.profiles import DROP_TIME, make_profile
 from tests.support.seas import OPEN_OCEAN, TIME, sea
 from xbtcodecs.messages.packing import pack, unpack
 from xbtcodecs.profile import Flag, Verdict
-from xbtlink.qc import QcSettings, assess, fit_for_gts, why_drop_another
+from xbtlink.qc import Examination, QcSettings, assess, fit_for_gts, why_drop_another
 
 CLEAN = sea(*OPEN_OCEAN)
 LEAK_C = (CLEAN.depth_m - 400).clip(0) / 100
@@ -168,3 +168,17 @@ def test_a_neighbour_that_is_farther_than_the_one_before_it_does_not_stop_the_ch
     warm = ours.replace(temperature_c=ours.temperature_c + np.clip(ours.depth_m - 250, 0, 200) / 100)
     checked = assess(warm, before=[drop(-4, 2.4, 900), drop(-5, 0.1)], after=[drop(0.5, 0.05)])
     assert "neighbours" in [finding.code for finding in checked.quality.findings]
+
+
+def test_one_examination_serves_beside_any_neighbours_in_turn():
+    drops = voyage({3: LEAK_C})
+    others, examination = [assess(drop) for drop in drops], Examination(drops[3])
+    before, after = others[:3][::-1], others[4:]
+    astray = [other.replace(latitude=0.0) for other in before]
+    qualities = set()
+    for sides in ((before, after), ([], []), (before, []), (astray, []), (before, after)):
+        again, afresh = examination.beside(*sides), assess(drops[3], before=sides[0], after=sides[1])
+        assert again.quality == afresh.quality
+        assert np.array_equal(again.flags, afresh.flags)
+        qualities.add(again.quality)
+    assert len(qualities) == 4

@@ -58,7 +58,7 @@ async def test_one_malformed_message_does_not_stop_later_ones(tmp_path, monkeypa
 
     read = classify.read_deliveries
     monkeypatch.setattr(classify, "read_deliveries", trip)
-    monkeypatch.setattr(making, "assess", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(making, "Examination", lambda *_, **__: 1 / 0)
     bad = [b"trips the reader", b"From: x\n\n\xff", b'{"imei": []}', b"<data><", mails([PARCEL])[0][:500]]
     async with ashore(tmp_path) as shore:
         await shore.take(*bad, *mails([PARCEL]))

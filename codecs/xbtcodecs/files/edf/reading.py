@@ -143,8 +143,8 @@ def _read_header(lines: list[str]) -> _Header:
             if line:
                 header.memo.append(text.from_inert(line[1:] if line.startswith("'//") else line))
         elif ":" in line:
-            key, _, value = line.partition(":")
-            (key, label), value = _label(key), text.from_inert(value.lstrip(":").strip(" \t;,"))
+            words, _, value = line.partition(":")
+            (key, label), value = _label(words), text.from_inert(value.lstrip(":").strip(" \t;,"))
             if key == _FIELD_KEY:
                 header.fields.append(value)
             elif key is not None and key not in header.entries:
