@@ -56,10 +56,14 @@ def test_from_a_wheel(source, tmp_path):
     completing = {"_XBTLINK_COMPLETE": "complete_bash", "COMP_WORDS": "xbtlink che", "COMP_CWORD": "1"}
     assert run(xbtlink, **completing).split() == ["check-config"]
     export = ("export", "--archive", "demo/shore", "--to", "bufr", "--out", "bufr")
-    advised = run(xbtlink, *export, cwd=tmp_path, code=2).partition("xbtlink[bufr], run ")[2]
-    assert advised
-    run("sh", "-c", advised, cwd=tmp_path, PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    run(xbtlink, *export, cwd=tmp_path)
+    assert "xbtlink[bufr], run " in run(xbtlink, *export, cwd=tmp_path, code=2)
+    # The advice is followed for the smallest extra, which is the quickest to fetch.
+    script = "from xbtcodecs.errors import import_extra; import_extra('metar', 'weather')"
+    needing = (xbtlink.with_name("python"), "-c", script)
+    advised = run(*needing, cwd=tmp_path, code=1).rpartition(", run ")[2]
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    run("sh", "-c", advised, cwd=tmp_path, PATH=path, PIP_CONSTRAINT=str(ROOT / "constraints.txt"))
+    run(*needing, cwd=tmp_path)
 
 
 def test_from_a_git_url(source, tmp_path):
