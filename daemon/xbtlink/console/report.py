@@ -1,6 +1,7 @@
 """A voyage's report as one HTML file, which needs no script and no other file."""
 
 from collections.abc import Iterator
+from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from typing import NamedTuple
@@ -9,16 +10,15 @@ import jinja2
 
 from xbtcodecs import details
 from xbtcodecs.errors import XbtError
-from xbtcodecs.probes import PROBES
 from xbtlink.archive.concern import ByPerson
 from xbtlink.console import wording
 from xbtlink.console.charts.positions import Map, MapPoint, draw_map
 from xbtlink.console.charts.section import Bands, draw_section
+from xbtlink.console.templating import make_templates
 from xbtlink.qc.strays import find_strays
 from xbtlink.report.outcomes import Result
 from xbtlink.report.reports import Reports
 from xbtlink.report.summary import Line, Summary
-from xbtlink.runtime.wording import counted
 from xbtlink.section import grid_section
 
 _TONES = {Result.GOOD: "good", Result.SHORT: "caution", Result.IN_DOUBT: "caution", Result.FAILED: "bad"}
@@ -44,17 +44,13 @@ class Chapter(NamedTuple):
     why_no_section: str
 
 
+@cache
+def _templates() -> jinja2.Environment:
+    return make_templates(duration=_duration, tones=_TONES, Result=Result)
+
+
 def report_page(reports: Reports) -> bytes:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("xbtlink.console"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.globals.update(
-        words=wording, counted=counted, duration=_duration, probes=PROBES, tones=_TONES, Result=Result
-    )
+    templates = _templates()
     # Each is rendered at once, so that only one voyage's profiles are in memory.
     render = templates.get_template("report_voyage.html").render
     voyages = [

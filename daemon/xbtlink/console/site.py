@@ -9,13 +9,11 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any, Literal
 
-import jinja2
 from aiohttp import web
 
 from xbtcodecs.errors import DataError, MissingExtraError
 from xbtcodecs.files import jsonl
 from xbtcodecs.files.formats import FORMATS
-from xbtcodecs.probes import PROBES
 from xbtlink.archive.catalogue import Catalogue, CatalogueEntry
 from xbtlink.archive.naming import file_stem
 from xbtlink.archive.selection import Selection
@@ -23,9 +21,9 @@ from xbtlink.console import wording
 from xbtlink.console.forms import Form
 from xbtlink.console.metrics import Gauge, exposition
 from xbtlink.console.replies import PAGE_SIZE, Ask, Page, Refusal, as_file, as_json, paged, pick
+from xbtlink.console.templating import make_templates
 from xbtlink.runtime.health import Alarm
 from xbtlink.runtime.station import Station
-from xbtlink.runtime.wording import counted
 
 API = "/api/v1"
 _TITLES = {
@@ -48,6 +46,7 @@ _TITLES = {
 _DOWNLOADS = {name: title for name, title in _TITLES.items() if name in FORMATS} | {
     name: name for name, format in FORMATS.items() if format.write and name not in _TITLES
 }
+_TEMPLATES = make_templates(downloads=_DOWNLOADS)
 
 
 @dataclass(frozen=True)
@@ -68,15 +67,7 @@ class Site(ABC):
         self.station = station
         self.catalogue = catalogue
         self._version = version("xbtlink")
-        self._templates = jinja2.Environment(
-            loader=jinja2.PackageLoader("xbtlink.console"),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-            auto_reload=False,
-        )
-        self._templates.globals.update(words=wording, counted=counted, downloads=_DOWNLOADS, probes=PROBES)
+        self._templates = _TEMPLATES
 
     @abstractmethod
     def figures(self, ask: Any) -> dict[str, Any]:

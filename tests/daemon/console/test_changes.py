@@ -28,7 +28,7 @@ class Notebook(Site):
     def __init__(self, station):
         super().__init__(station, None)
         loaders = [jinja2.DictLoader({"notes.html": PAGE}), self._templates.loader]
-        self._templates.loader = jinja2.ChoiceLoader(loaders)
+        self._templates = self._templates.overlay(loader=jinja2.ChoiceLoader(loaders))
         self.notes, self.woken, self.fault = [], 0, None
 
     figures = gauges = None
