@@ -6,14 +6,22 @@ BENCHMARKS := $(basename $(notdir $(wildcard benchmarks/bench_*.py)))
 # Or every process that a test or a benchmark starts would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint format servers bench soak system-test
+# The tests' folders go in memory, where a sync costs nothing, if it has 2 GB free and programs may run there.
+IN_MEMORY = $(shell findmnt -nbo AVAIL,OPTIONS /dev/shm 2>/dev/null | \
+	awk '$$1 > 2e9 && !/noexec/ { print "PYTEST_DEBUG_TEMPROOT=/dev/shm"; exit }')
+
+.PHONY: demo test pytest lint format servers bench soak system-test
 
 demo: .venv/core-installed
 	rm -rf build/demo
 	$(BIN)/xbtlink demo --out build/demo
 
-test: lint servers
-	$(BIN)/pytest -q -n 2
+# The linters use only one core, so they run beside the tests. A failure of either fails this target.
+test: .venv/dev-installed servers
+	@$(MAKE) --no-print-directory -j 2 lint pytest
+
+pytest: .venv/dev-installed
+	$(IN_MEMORY) $(BIN)/pytest -q -n 2 --dist worksteal -o tmp_path_retention_count=1
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

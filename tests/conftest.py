@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,21 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection():
+    gc.disable()
+
+
+def pytest_collection_finish():
+    """The modules and the tests last for the whole run, so the garbage collector need never look at them."""
+    gc.freeze()
+    gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    """The long tests go first, so that no worker is left to finish one alone."""
+    items.sort(key=lambda item: item.nodeid.startswith(("tests/codecs/", "tests/daemon/")))
 
 
 @pytest.fixture(scope="session")
@@ -49,5 +65,8 @@ def _watch_threads_and_ports(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _default_logging():
+    """Without its coloured tracebacks, which are very slow and which the daemons never use."""
+    plain = structlog.dev.ConsoleRenderer(colors=False, exception_formatter=structlog.dev.plain_traceback)
+    structlog.configure(processors=[*structlog.get_config()["processors"][:-1], plain])
     yield
     structlog.reset_defaults()

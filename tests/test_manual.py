@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 import typer
 
+from tests.support.forked import run_xbtlink
 from xbtlink.cli.main import build_app, main
 
 ROOT = Path(__file__).parents[1]
@@ -30,6 +31,14 @@ def blocks(page, *languages):
 
 def every(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def run(command):
+    """A line that needs nothing of a shell is spared the start of a new Python."""
+    if re.fullmatch(r'xbtlink( +([\w./:=,+-]+|"[\w ./:=,+-]*"))+', command):
+        return run_xbtlink(shlex.split(command)[1:])
+    done = subprocess.run(["bash", "-c", command], capture_output=True, text=True, errors="replace")
+    return done.returncode, done.stderr
 
 
 @pytest.fixture(scope="module")
@@ -54,8 +63,8 @@ def test_the_examples_run(page, demo, tmp_path, monkeypatch):
         commands = re.findall(r"(?m)^ *\$ (.*)", text)
         assert commands, text
         for command in commands:
-            done = subprocess.run(["bash", "-c", command], capture_output=True, text=True, errors="replace")
-            assert done.returncode == 0, f"{command}\n{done.stderr}"
+            code, printed = run(command)
+            assert code == 0, f"{command}\n{printed}"
 
 
 @every(PAGES)
