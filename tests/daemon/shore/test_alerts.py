@@ -1,4 +1,5 @@
 import asyncio
+import os
 import sqlite3
 import threading
 from contextlib import asynccontextmanager
@@ -28,6 +29,7 @@ TABLE = {"url": {"env": "ALERT_URL"}}
 def smtp(monkeypatch):
     with MailServer() as server:
         monkeypatch.setenv("ALERT_URL", server.url)
+        monkeypatch.setenv("SSL_CERT_FILE", os.devnull)  # it has no TLS, yet each mail would read them all
         yield server
 
 
