@@ -26,17 +26,25 @@ def run(*command, cwd=None, code=0, **environment):
     return done.stdout + done.stderr
 
 
-@pytest.fixture
-def source(tmp_path):
-    return copy_source(tmp_path / "source")
+def make_environment(folder):
+    """Give the folder of its packages."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+    return next(folder.glob("env/lib/*/site-packages"))
 
 
-def install(tmp_path, requirement):
-    """Give the new environment's `xbtlink`."""
-    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
-    run(*PIP, "--python", tmp_path / "env/bin/python", "install", "--no-compile", *PINNED, requirement)
-    shutil.rmtree(tmp_path / "source")
-    return tmp_path / "env/bin/xbtlink"
+def install(folder, requirement):
+    run(*PIP, "--python", folder / "env/bin/python", "install", "--no-compile", *PINNED, requirement)
+    shutil.rmtree(folder / "source")
+
+
+@pytest.fixture(scope="module")
+def from_a_wheel(tmp_path_factory):
+    """A new environment's `xbtlink`, and the folder of its packages."""
+    folder = tmp_path_factory.mktemp("wheel")
+    run(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, copy_source(folder / "source"))
+    packages = make_environment(folder)
+    install(folder, next(folder.glob("xbtlink-*.whl")))
+    return folder / "env/bin/xbtlink", packages
 
 
 def use(xbtlink, folder):
@@ -49,9 +57,22 @@ def use(xbtlink, folder):
         assert str(xbtlink.parent) in (folder / f"xbtlink-{role}.service").read_text()
 
 
-def test_from_a_wheel(source, tmp_path):
-    run(*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
-    xbtlink = install(tmp_path, next(tmp_path.glob("xbtlink-*.whl")))
+def test_from_a_git_url(from_a_wheel, tmp_path):
+    """It must ask for the same libraries as the wheel, so those are not fetched a second time."""
+    source, (_, wheels_packages) = copy_source(tmp_path / "source"), from_a_wheel
+    git = [need_program("git", "git"), "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Release"]):
+        run(*git, *arguments, cwd=source)
+    packages, ours = make_environment(tmp_path), shutil.ignore_patterns("xbtlink*", "xbtcodecs")
+    shutil.copytree(wheels_packages, packages, ignore=ours, copy_function=os.link, dirs_exist_ok=True)
+    install(tmp_path, f"git+{source.as_uri()}")
+    (metadata,) = packages.glob("xbtlink-*/METADATA")
+    assert metadata.read_text() == (wheels_packages / metadata.relative_to(packages)).read_text()
+    use(tmp_path / "env/bin/xbtlink", tmp_path)
+
+
+def test_from_a_wheel(from_a_wheel, tmp_path):
+    xbtlink, _ = from_a_wheel
     use(xbtlink, tmp_path)
     completing = {"_XBTLINK_COMPLETE": "complete_bash", "COMP_WORDS": "xbtlink che", "COMP_CWORD": "1"}
     assert run(xbtlink, **completing).split() == ["check-config"]
@@ -64,13 +85,6 @@ def test_from_a_wheel(source, tmp_path):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     run("sh", "-c", advised, cwd=tmp_path, PATH=path, PIP_CONSTRAINT=str(ROOT / "constraints.txt"))
     run(*needing, cwd=tmp_path)
-
-
-def test_from_a_git_url(source, tmp_path):
-    git = [need_program("git", "git"), "-c", "user.name=test", "-c", "user.email=test@example.org"]
-    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Release"]):
-        run(*git, *arguments, cwd=source)
-    use(install(tmp_path, f"git+{source.as_uri()}"), tmp_path)
 
 
 def test_the_core_needs_no_compiler_on_64_bit_arm(tmp_path):
