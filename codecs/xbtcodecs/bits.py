@@ -18,6 +18,11 @@ class Layout:
         self.fields = fields
         self.bits = sum(field.bits for field in fields)
         self.size = (self.bits + 7) // 8
+        self._places: dict[str, tuple[int, int]] = {}  # each one's shift and mask
+        shift = self.size * 8
+        for name, bits in fields:
+            shift -= bits
+            self._places[name] = shift, (1 << bits) - 1
 
     def pack(self, values: Mapping[str, int]) -> bytes:
         whole = 0
@@ -33,9 +38,4 @@ class Layout:
         if len(data) < self.size:
             raise DataError(f"cut short: the header needs {self.size} bytes, and {len(data)} came")
         whole = int.from_bytes(data[: self.size])
-        shift = self.size * 8
-        values = {}
-        for name, bits in self.fields:
-            shift -= bits
-            values[name] = whole >> shift & (1 << bits) - 1
-        return values
+        return {name: whole >> shift & mask for name, (shift, mask) in self._places.items()}

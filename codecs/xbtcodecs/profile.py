@@ -171,7 +171,7 @@ class Profile:
     def usable(self) -> NDArray[np.bool_]:
         """True for each sample that has a temperature and is not flagged probably bad or worse."""
         present = np.isfinite(self.temperature_c)
-        return present if self.flags is None else present & (self.flags < Flag.PROBABLY_BAD)
+        return present if self.flags is None else present & (self.flags < int(Flag.PROBABLY_BAD))
 
     def known_fall_rate(self) -> FallRate | None:
         """The source's own fall rate, or else that of the probe code."""

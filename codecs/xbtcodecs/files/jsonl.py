@@ -8,7 +8,7 @@ import dataclasses
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from functools import partial
@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from xbtcodecs import details
-from xbtcodecs.arrays import Floats
+from xbtcodecs.arrays import Floats, extremes
 from xbtcodecs.errors import DataError, MissingValueError, Note
 from xbtcodecs.files.hints import Hints, ignore
 from xbtcodecs.notation import text
@@ -28,6 +28,9 @@ from xbtcodecs.times import format_time, parse_time
 
 _START = re.compile(r"\s*(\[\s*)?\{")
 _COLLECTIONS = (tuple, MappingProxyType)  # a Profile has no others
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
+_PLAIN = (str, int, type(None))
+_ROUNDABLE = 1e290
 _ALWAYS_WRITTEN = ("call_sign", "time", "latitude", "longitude", "probe_code", "recorder_code")
 
 
@@ -59,7 +62,7 @@ def _lines(content: str) -> tuple[str, list[str]]:
 
 
 def write(profile: Profile) -> bytes:
-    return json.dumps(to_record(profile), separators=(",", ":"), allow_nan=False).encode() + b"\n"
+    return _ENCODER.encode(to_record(profile)).encode() + b"\n"
 
 
 def to_record(profile: Profile) -> dict[str, Any]:
@@ -67,9 +70,9 @@ def to_record(profile: Profile) -> dict[str, Any]:
     return dict.fromkeys(_ALWAYS_WRITTEN) | _stated(profile, _READERS)
 
 
-def to_metadata(profile: Profile) -> dict[str, Any]:
+def to_metadata(profile: Profile, without: Container[str] = ()) -> dict[str, Any]:
     """All that is known of the profile but its samples, as plain JSON values."""
-    return _stated(profile, _METADATA)
+    return _stated(profile, [name for name in _METADATA if name not in without])
 
 
 def from_metadata(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,30 +123,31 @@ def from_record(record: object, probe_code: int | None = None, note: Note = igno
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, str | int | None):
+    if isinstance(value, _PLAIN):
         return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
     if isinstance(value, np.ndarray):
         if value.dtype.kind != "f":
             return value.tolist()
         # Nine decimals drop binary noise and nothing that an instrument measures.
+        least, most = extremes(value)
+        if -_ROUNDABLE < least <= most < _ROUNDABLE:
+            return value.round(9).tolist()
         with np.errstate(over="ignore"):
             rounded = value.round(9)
-        if np.isfinite(rounded).all():
-            return rounded.tolist()
         rounded = np.where(np.isinf(rounded), value, rounded)
         return [None if math.isnan(item) else item for item in rounded.tolist()]
     if isinstance(value, np.generic):
         return _plain(value.item())
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if dataclasses.is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
     if isinstance(value, datetime):
         return format_time(value)
+    if dataclasses.is_dataclass(value):
+        return {name: _plain(item) for name, item in vars(value).items()}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
     return value.isoformat() if isinstance(value, date) else value
 
 

@@ -31,6 +31,7 @@ def full_name(code: int | None) -> str | None:
     return None if probe is None else f"{probe.maker} {probe.model}".removeprefix("Sippican ")
 
 
+@lru_cache(maxsize=64)
 def devil_name(code: int | None) -> str | None:
     """As the Devil spells it: `DeepBlue`, `T5`."""
     name = full_name(code)

@@ -109,8 +109,8 @@ def decode(data: bytes, received: datetime, *, cut: bool = False) -> Profile:
         np.frombuffer(data, np.uint8, POINT_BYTES * whole_points, layout.size).reshape(-1, 3) @ _POINT_WEIGHTS
     )
     return Profile(
-        depth_m=(words & (1 << _DEPTH_BITS) - 1) / 2,
-        temperature_c=((words >> _DEPTH_BITS) - 600) / 200,
+        depth_m=(words & (1 << _DEPTH_BITS) - 1) / 2.0,
+        temperature_c=((words >> _DEPTH_BITS) - 600.0) / 200.0,
         time=_decode_time(fields, received),
         latitude=(fields["latitude"] - 90 * _PER_DEGREE) / _PER_DEGREE,
         longitude=fields["longitude"] / _PER_DEGREE,
@@ -167,7 +167,7 @@ def _decode_time(fields: dict[str, int], received: datetime) -> datetime:
         raise DataError(f"arrival in the year {received.year}: it cannot date the message")
     latest = received.astimezone(UTC) + timedelta(days=1)
     year = latest.year - (latest.year - fields["year"]) % 16
-    if (year, month, day, hour, minute) > latest.timetuple()[:5]:
+    if (year, month, day, hour, minute) > (latest.year, latest.month, latest.day, latest.hour, latest.minute):
         year -= 16
     try:
         return datetime(year, month, day, hour, minute, tzinfo=UTC)

@@ -91,9 +91,9 @@ class Archive(Closing):
             try:
                 contents[name] = write(item.profile)
             except XbtError as error:
-                log.warning("format skipped", profile=stem.name, format=name, cause=str(error))
+                log.warning("format skipped", profile=stem.rpartition("/")[2], format=name, cause=str(error))
             except Exception:
-                log.exception("format failed", profile=stem.name, format=name)
+                log.exception("format failed", profile=stem.rpartition("/")[2], format=name)
         # A drop that none of the formats can hold, such as one with no position, still gets a file.
         contents = contents or {"jsonl": find_writer("jsonl")(item.profile)}
         files: dict[str, tuple[str, bytes]] = {}

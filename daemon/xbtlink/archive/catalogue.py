@@ -170,19 +170,18 @@ class Catalogue(Closing):
 
     def record(self, archived: Sequence[tuple[Item, dict[str, str]]]) -> list[CatalogueEntry]:
         """Enter items whose files are on disk, all in one commit."""
-        rows = []
+        rows, contents = [], []
+        for item, files in archived:
+            content = jsonl.write(item.profile)
+            rows.append(row := _row(item, files, content))
+            contents.append((row["id"], zlib.compress(content, 1), item.message))
         with self.database.transaction() as connection:
-            for item, files in archived:
-                content = jsonl.write(item.profile)
-                rows.append(row := _row(item, files) | {"digest": _digest(content)})
+            for row, stored in zip(rows, contents, strict=True):
                 connection.execute(
                     f"REPLACE INTO profile ({','.join(row)}) VALUES ({','.join('?' * len(row))})",
                     tuple(row.values()),
                 )
-                connection.execute(
-                    "REPLACE INTO content VALUES (?, ?, ?)",
-                    (row["id"], zlib.compress(content, 1), item.message),
-                )
+                connection.execute("REPLACE INTO content VALUES (?, ?, ?)", stored)
         return [_entry(row) for row in rows]
 
     def forget(self, entry_id: str) -> None:
@@ -203,7 +202,7 @@ class Catalogue(Closing):
         return rows[0]
 
 
-def _row(item: Item, files: dict[str, str]) -> dict[str, Any]:
+def _row(item: Item, files: dict[str, str], content: bytes) -> dict[str, Any]:
     profile = item.profile
     doubt = profile.quality and profile.quality.doubt
     return {
@@ -225,6 +224,7 @@ def _row(item: Item, files: dict[str, str]) -> dict[str, Any]:
         "gts": profile.gts,
         "doubt": doubt and doubt.message.encode(errors="replace").decode(),
         **concern_of(profile.quality, profile.probe_code, profile.gts, profile.partial)._asdict(),
+        "digest": _digest(content),
     }
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from pathlib import PurePosixPath
+from functools import lru_cache
 
 from xbtcodecs.profile import Profile
 
@@ -13,6 +13,7 @@ _NAME_LENGTH = 32
 _CALL_SIGN_LENGTH = 9
 
 
+@lru_cache(maxsize=256)
 def safe_name(text: str | None) -> str:
     """Letters, digits, hyphens and underscores only. A name that it gave comes through unchanged."""
     name = re.sub(r"[^A-Za-z0-9-]+", "_", text or "")
@@ -50,9 +51,7 @@ def file_stem(profile: Profile, sender: str | None = None) -> str:
     return f"{ship_name(profile, sender)}_{f'{profile.time:%Y%m%dT%H%M%SZ}' if profile.time else UNDATED}"
 
 
-def archive_stem(profile: Profile, sender: str | None, key: str) -> PurePosixPath:
+def archive_stem(profile: Profile, sender: str | None, key: str) -> str:
     """SHIP/YEAR/SHIP_TIME_ID, to which each format adds its suffix."""
     year = str(profile.time.year) if profile.time else UNDATED
-    return PurePosixPath(
-        ship_name(profile, sender), year, f"{file_stem(profile, sender)}_{profile_id(key)[:8]}"
-    )
+    return f"{ship_name(profile, sender)}/{year}/{file_stem(profile, sender)}_{profile_id(key)[:8]}"

@@ -42,6 +42,9 @@ class Version:
     current: bool = field(default=False, compare=False)
     track_s: float | None = field(default=None, compare=False)  # its drop's time, which a person may correct
 
+    def __hash__(self) -> int:
+        return hash(self.key)
+
     @property
     def is_imported(self) -> bool:
         return self.key.startswith(IMPORTED)
@@ -167,16 +170,17 @@ class Versions:
         sql = "SELECT DISTINCT drop_key FROM version WHERE drop_key BETWEEN ? AND ? LIMIT ?"
         return self._keys(sql, stem, f"{stem}!", most)
 
-    def neighbours(self, place: Place, count: int) -> tuple[list[Version], list[Version]]:
-        """The drops before and after, the nearest first, without test probes and undated drops."""
+    def neighbours(self, place: Place, count: int) -> tuple[list[str], list[str]]:
+        """The keys of the drops before and after, nearest first, without test probes and undated drops."""
         if place.time_s == _UNDATED_S:
             return [], []
-        where = f"{_ON_TRACK} AND (track_time, drop_key)"
-        before = self._select(
-            f"{where} < (?, ?) ORDER BY track_time DESC, drop_key DESC LIMIT ?", *place, count
+        sql = f"SELECT drop_key, track_time FROM version WHERE {_ON_TRACK} AND (track_time, drop_key)"
+        values = (*place, count)
+        before = self._database.query(
+            f"{sql} < (?, ?) ORDER BY track_time DESC, drop_key DESC LIMIT ?", values
         )
-        after = self._select(f"{where} > (?, ?) ORDER BY track_time, drop_key LIMIT ?", *place, count)
-        return [one for one in before if one.track_s != _UNDATED_S], after
+        after = self._database.query(f"{sql} > (?, ?) ORDER BY track_time, drop_key LIMIT ?", values)
+        return [key for key, time_s in before if time_s != _UNDATED_S], [key for key, _ in after]
 
     def standings(self, drop_keys: Iterable[str]) -> list[Standing]:
         sql = """

@@ -5,7 +5,7 @@ no flag is left out. So a broken wire is reported once, and not also as a spike,
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from typing import TypeAlias
 
@@ -34,10 +34,11 @@ from xbtlink.qc.drop import Check, Context, Drop, runs, samples_of, unrejected
 from xbtlink.qc.settings import NEIGHBOURS, Code, Limits, QcSettings
 
 _Checks: TypeAlias = tuple[tuple[Code, Check], ...]
+_ContextChecks: TypeAlias = tuple[tuple[Code, Callable[[Context, Limits], Iterator[Finding]]], ...]
 
 # These two kinds judge the drop as a whole, and flag no sample.
-HEADER_CHECKS: _Checks = ((Code.DATE, header.date), (Code.POSITION, header.position))
-TRACK_CHECKS: _Checks = ((Code.SPEED, track.speed),)
+HEADER_CHECKS: _ContextChecks = ((Code.DATE, header.date), (Code.POSITION, header.position))
+TRACK_CHECKS: _ContextChecks = ((Code.SPEED, track.speed),)
 CHECKS: _Checks = (
     (Code.TEST_PROBE, flat.test_probe),
     (Code.SURFACE, flat.surface_transient),
@@ -112,9 +113,10 @@ class Examination:
         context = Context(profile, thinned, (), (), now, _atlas_column(profile, settings, self._of_header))
         present = np.isfinite(profile.temperature_c)
         self._flags = flags = _FLAG_IF_PRESENT.take(present.view(np.uint8))
-        self._whole = whole = _drop(context, present)
+        whole = _drop(context, present)
+        self._context, self._has_samples = context, whole is not None
         if whole is not None:
-            self._of_header += _look(whole, limits, settings.skip, HEADER_CHECKS)
+            self._of_header += _look(context, limits, settings.skip, HEADER_CHECKS)
             self._of_trace = _run(whole, limits, settings.skip, flags)
         brought = (
             [f for f in profile.quality.findings if f.code != Code.ENDS_EARLY] if profile.quality else []
@@ -136,10 +138,11 @@ class Examination:
         before = [_assessed(other, settings) for other in before[:NEIGHBOURS]]
         after = [_assessed(other, settings) for other in after[:NEIGHBOURS]]
         of_track, compared = [], []
-        if self._whole is not None and (before or after):
-            of_track = _look(self._whole.beside(before, after), limits, settings.skip, TRACK_CHECKS)
+        context = self._context._replace(before=before, after=after)
+        if self._has_samples and (before or after):
+            of_track = _look(context, limits, settings.skip, TRACK_CHECKS)
         if self._believed is not None:
-            compared = _compare(self._believed.beside(before, after), limits, settings.skip, flags)
+            compared = _compare(self._believed.within(context), limits, settings.skip, flags)
         if (added := (*of_track, *compared)) not in self._judged:
             self._judged[added] = self._judge(self._of_header + of_track + self._of_trace + compared, flags)
         return self._judged[added]
@@ -181,8 +184,8 @@ def _drop(context: Context, keep: NDArray[np.bool_], whole: Drop | None = None) 
     return drop
 
 
-def _look(drop: Drop, limits: Limits, skip: frozenset[Code], checks: _Checks) -> list[Finding]:
-    return [finding for code, check in checks if code not in skip for finding in check(drop, limits)]
+def _look(context: Context, limits: Limits, skip: frozenset[Code], checks: _ContextChecks) -> list[Finding]:
+    return [finding for code, check in checks if code not in skip for finding in check(context, limits)]
 
 
 def _run(drop: Drop, limits: Limits, skip: frozenset[Code], flags: NDArray[np.uint8]) -> list[Finding]:

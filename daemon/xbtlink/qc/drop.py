@@ -59,10 +59,10 @@ class Drop:
                 part._smooth_c = _with_own_ends(self._smooth_c[start:stop], part.temperature_c)
         return part
 
-    def beside(self, before: Sequence[Profile], after: Sequence[Profile]) -> "Drop":
-        """The same samples, with these neighbours."""
+    def within(self, context: Context) -> "Drop":
+        """The same samples, among other neighbours."""
         same = object.__new__(Drop)
-        vars(same).update(vars(self), context=self.context._replace(before=before, after=after))
+        vars(same).update(vars(self), context=context)
         return same
 
     @property

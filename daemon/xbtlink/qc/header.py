@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from xbtcodecs.profile import Finding, Flag
 from xbtlink.qc import land
-from xbtlink.qc.drop import Drop
+from xbtlink.qc.drop import Context
 from xbtlink.qc.settings import Code, Limits
 
 
-def date(drop: Drop, limits: Limits) -> Iterator[Finding]:
-    time, now = drop.context.profile.time, drop.context.now
+def date(context: Context, limits: Limits) -> Iterator[Finding]:
+    time, now = context.profile.time, context.now
     if time is None:
         return
     early = time.year < limits.earliest_year
@@ -18,8 +18,8 @@ def date(drop: Drop, limits: Limits) -> Iterator[Finding]:
         yield Finding(Code.DATE.value, Flag.BAD, f"The date, {time.date()}, is {cause}. Check the clock.")
 
 
-def position(drop: Drop, limits: Limits) -> Iterator[Finding]:
-    profile, atlas = drop.context.profile, drop.context.atlas
+def position(context: Context, limits: Limits) -> Iterator[Finding]:
+    profile, atlas = context.profile, context.atlas
     if profile.latitude == 0 and profile.longitude == 0:
         sentence = "The position is exactly 0° N, 0° E, which a GPS gives when it has no fix. Check the GPS."
         yield Finding(Code.POSITION.value, Flag.BAD, sentence)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from xbtcodecs.earth import distance_km
 from xbtcodecs.profile import Finding, Flag, Profile, Verdict
 from xbtlink.qc import land
-from xbtlink.qc.drop import Drop
+from xbtlink.qc.drop import Context
 from xbtlink.qc.settings import NEIGHBOURS, Code, Limits
 from xbtlink.qc.verdict import NO_DATA
 
@@ -49,9 +49,9 @@ def leg(one: Profile, other: Profile) -> Leg | None:
     return Leg(km, abs((one.time - other.time).total_seconds()) / 3600)
 
 
-def speed(drop: Drop, limits: Limits) -> Iterator[Finding]:
-    profile = drop.context.profile
-    before, after = _legs(profile, drop.context.before), _legs(profile, drop.context.after)
+def speed(context: Context, limits: Limits) -> Iterator[Finding]:
+    profile = context.profile
+    before, after = _legs(profile, context.before), _legs(profile, context.after)
     if all(way.possible(limits) for _, way in before + after):
         return
     if profile.probe_code in _AIR_LAUNCHED or land.is_inland(profile, limits.inland_km):

@@ -97,12 +97,16 @@ class Database(Closing):
 
     def value(self, sql: str, parameters: Parameters = ()) -> Any:
         """The first column of the first row, or None."""
-        return next((row[0] for row in self.query(sql, parameters)), None)
+        rows = self.query(sql, parameters)
+        return rows[0][0] if rows else None
 
     def change(self, sql: str, *rows: Parameters) -> int:
         """Run a statement once for each row of parameters, in one commit. Give the number of rows changed."""
-        with self.transaction() as connection:
-            return connection.executemany(sql, rows).rowcount
+        with self._lock:
+            if self._connection.in_transaction:  # as most are, and joining it costs more than the statement
+                return self._connection.executemany(sql, rows).rowcount
+            with self.transaction() as connection:
+                return connection.executemany(sql, rows).rowcount
 
     @property
     def _connection(self) -> sqlite3.Connection:

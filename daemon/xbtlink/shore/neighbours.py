@@ -19,34 +19,40 @@ from xbtlink.shore import making
 def judge(catalogue: Catalogue, changes: Changes, settings: QcSettings, fill: making.Fill) -> list[Item]:
     """The drops to write: those with a new version, and those others that now come out differently."""
 
-    @cache
-    def draft(version: Version) -> making.Draft:
-        return making.draft(catalogue, version, fill, settings)
+    versions, made = catalogue.versions, changes.to_remake | changes.to_write
 
     @cache
-    def alone(version: Version) -> Profile:
-        return making.finish(draft(version), [], [])
+    def version(key: str) -> Version:
+        found = made.get(key) or versions.current(key)
+        assert found is not None
+        return found
 
     @cache
-    def sides(place: Place) -> tuple[list[Version], list[Version]]:
-        return catalogue.versions.neighbours(place, NEIGHBOURS)
+    def draft(key: str) -> making.Draft:
+        return making.draft(catalogue, version(key), fill, settings)
 
-    def witnesses(side: list[Version]) -> list[Profile]:
-        return [alone(one) for one in side if not draft(one).history.rejection]
+    @cache
+    def alone(key: str) -> Profile:
+        return making.finish(draft(key), [], [])
 
-    made = changes.to_remake | changes.to_write
-    places = changes.vacated | {one.place for one in made.values()}
-    made = {key: catalogue.versions.move(one, draft(one).profile.time) for key, one in made.items()}
-    places |= {one.place for one in made.values()}
+    @cache
+    def sides(place: Place) -> tuple[list[str], list[str]]:
+        return versions.neighbours(place, NEIGHBOURS)
+
+    def witnesses(side: list[str]) -> list[Profile]:
+        return [alone(key) for key in side if not draft(key).history.rejection]
+
+    moved = {key: versions.move(one, draft(key).profile.time).place for key, one in made.items()}
+    places = {*changes.vacated, *(one.place for one in made.values()), *moved.values()}
     # Only checking shows some test probes for what they are. They are no part of a track.
-    catalogue.versions.mark_test_probes(one for one in changes.to_write.values() if is_test_probe(alone(one)))
-    affected = {one.drop_key: one for place in places for side in sides(place) for one in side}
+    versions.mark_test_probes(one for key, one in changes.to_write.items() if is_test_probe(alone(key)))
+    affected = {key for place in places for side in sides(place) for key in side}
     items = []
-    for one in sorted((affected | made).values(), key=lambda one: one.place):
-        profile, key = alone(one), one.drop_key
-        if not is_test_probe(profile) and any(sides(one.place)):
-            before, after = map(witnesses, sides(one.place))
-            profile = making.finish(draft(one), before, after)
+    for place in sorted(({key: version(key).place for key in affected} | moved).values()):
+        profile = alone(key := place.drop_key)
+        if not is_test_probe(profile) and any(sides(place)):
+            before, after = map(witnesses, sides(place))
+            profile = making.finish(draft(key), before, after)
         if key in changes.to_write:
             is_news = True
         elif key in changes.to_remake:
@@ -54,7 +60,7 @@ def judge(catalogue: Catalogue, changes: Changes, settings: QcSettings, fill: ma
         else:
             is_news = _fares_differently(catalogue, key, profile)
         if is_news:
-            items.append(Item(key, profile, draft(one).message, one.sender))
+            items.append(Item(key, profile, draft(key).message, version(key).sender))
     return items
 
 

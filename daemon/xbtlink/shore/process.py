@@ -5,7 +5,7 @@ Either is marked as done only after the archive has it. So a crash in between do
 
 import errno
 import sqlite3
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
@@ -76,8 +76,11 @@ class Processor:
         catalogue, changes = self._archive.catalogue, Changes()
         decided: list[Message] = []
         with catalogue.database.transaction():
-            for key in keys:
-                self._choose(key, now, decided, changes)
+            # Each step is taken for all in turn, which is much quicker than all the steps for each.
+            copies = {key: self._inbox.messages.candidates(key, now) for key in keys}
+            chosen = [each for key in keys for each in self._choose(key, copies[key], decided)]
+            for key, version in chosen:
+                put_version(catalogue.versions, key, version, changes)
             entries = self._write(changes)
         self._inbox.messages.mark_filed(
             decided, map(_filing, catalogue.versions.standings(changes.regrouped))
@@ -123,10 +126,12 @@ class Processor:
             self._archive.remove(key)
         return entries
 
-    def _choose(self, key: str, now: datetime, decided: list[Message], changes: Changes) -> None:
-        """Of the copies of one message, the archive keeps the best."""
-        versions, kept = self._archive.catalogue.versions, False
-        for message in sorted(self._inbox.messages.candidates(key, now), key=_merit, reverse=True):
+    def _choose(
+        self, key: str, copies: list[Message], decided: list[Message]
+    ) -> Iterator[tuple[str, Version | None]]:
+        """Of the copies of one message, the archive keeps the best. Give the key's version, if it changes."""
+        kept = False
+        for message in sorted(copies, key=_merit, reverse=True):
             state, reason = State.ARCHIVED, None
             if kept or message.is_withdrawn:
                 state = State.DUPLICATE
@@ -140,11 +145,11 @@ class Processor:
                     if message.missing and self._inbox.messages.has_whole(message.data):
                         state, reason = State.DUPLICATE, None
                 else:
-                    put_version(versions, key, version, changes)
+                    yield key, version
             kept |= state is State.ARCHIVED
             decided.append(message._replace(state=state, reason=reason))
         if not kept:
-            put_version(versions, key, None, changes)
+            yield key, None
 
     def _archive_has_more(self, message: Message) -> bool:
         """Only an inbox that holds the piece which came next can have judged it to be another message's.

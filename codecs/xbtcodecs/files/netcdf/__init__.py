@@ -4,9 +4,11 @@ A time or position that is unknown is the variable's fill value. `sampleQC` hold
 not on the GTSPP scale, so our flags also get a variable of their own.
 """
 
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +56,7 @@ _FIXED_ATTRIBUTES: dict[str, dict[str, Any]] = {
         "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
     },
 }
+_LABELS = ("long_name", "units")
 _FLAGS = re.compile("qc|flag|quality|qparm", re.I)
 _UNITS = {"depth": r"m|met(er|re)s?", "temperature": r"(°|deg(ree)?s?)?[ _.]*c(elsius)?"}
 
@@ -82,7 +85,7 @@ def read(data: bytes, hints: Hints) -> Iterator[Profile]:
         labels: dict[tuple[str, str], str] = {
             (name, key): str(variable.getncattr(key))
             for name, variable in wanted.items()
-            for key in ("long_name", "units")
+            for key in _LABELS
             if key in variable.ncattrs()
         }
     for name, pattern in _UNITS.items():
@@ -186,14 +189,15 @@ def _since_epoch_s(time: datetime | None) -> int:
 
 def _values(profile: Profile) -> dict[str, ArrayLike | None]:
     time, codes = profile.time, profile.columns.get(PREFIX + "sampleQC")
+    since_epoch_s = _since_epoch_s(time)
     try:
-        start_ms = float(profile.attributes[_FIRST_SAMPLE])
-    except (KeyError, ValueError):
-        start_ms = _since_epoch_s(time) * 1000
+        start_ms = float(profile.attributes.get(_FIRST_SAMPLE, since_epoch_s * 1000))
+    except ValueError:
+        start_ms = since_epoch_s * 1000
     values: dict[str, ArrayLike | None] = {
-        "time": _since_epoch_s(time) + (_ROUNDED_UP in profile.attributes) if time else None,
-        "woce_date": int(f"{time:%Y%m%d}") if time else None,
-        "woce_time": int(f"{time:%H%M%S}") if time else None,
+        "time": since_epoch_s + (_ROUNDED_UP in profile.attributes) if time else None,
+        "woce_date": time.year * 10_000 + time.month * 100 + time.day if time else None,
+        "woce_time": time.hour * 10_000 + time.minute * 100 + time.second if time else None,
         "depth": profile.depth_m,
         "latitude": profile.latitude,
         "longitude": profile.longitude,
@@ -224,12 +228,7 @@ def write(profile: Profile) -> bytes:
     extras: dict[str, Any] = {"column_names": renamed} if renamed else {}
     if profile.time and profile.time.microsecond:
         extras["time"] = format_time(profile.time)
-    labels = {f"{PREFIX}{name}:{key}" for name in values for key in ("long_name", "units")} | {
-        _FIRST_SAMPLE,
-        _ROUNDED_UP,
-    }
-    unlabelled = profile.replace(attributes={k: v for k, v in profile.attributes.items() if k not in labels})
-    attributes = global_attributes.to_attributes(unlabelled, extras)
+    attributes = global_attributes.to_attributes(_unlabelled(profile, values), extras)
 
     # A length of 0 would mean "unlimited", so a drop with no samples gets one row of fill.
     dimensions = {name: max(len(profile), 1) if name == "depth" else 1 for name in _GRID}
@@ -239,26 +238,48 @@ def write(profile: Profile) -> bytes:
     return classic.encode(dimensions, attributes, arrays)
 
 
+def _unlabelled(profile: Profile, names: Iterable[str]) -> Profile:
+    """Without the attributes that go with these variables."""
+    if not profile.attributes:
+        return profile
+    labels = {f"{PREFIX}{name}:{key}" for name in names for key in _LABELS} | {_FIRST_SAMPLE, _ROUNDED_UP}
+    return profile.replace(attributes={k: v for k, v in profile.attributes.items() if k not in labels})
+
+
 def _array(name: str, content: ArrayLike | None, profile: Profile, epoch: str) -> classic.Array:
     layout = _VARIABLES.get(name) or _Variable("f4", _GRID, "", "")
-    count = len(profile) if "depth" in layout.dimensions else 1
+    count = len(profile.depth_m) if "depth" in layout.dimensions else 1
+    fill = _fill(layout)
     if content is None or not count:
-        stored = extent = np.full(max(count, 1), layout.fill, layout.type)
+        stored, least, most = np.empty(max(count, 1), layout.type), fill, fill
+        stored.fill(fill)
     else:
-        numbers = np.array(content, np.float64, ndmin=1)
-        stored = extent = numbers.astype(layout.type)
-        if np.count_nonzero(unknown := np.isnan(numbers)):
-            stored[unknown] = layout.fill
-            extent = stored if unknown.all() else stored[~unknown]
-    attributes: dict[str, Any] = {"long_name": layout.long_name, "units": layout.units.format(epoch=epoch)}
-    for key in attributes:
+        stored, least, most = _stored(content, fill)
+    attributes: dict[str, Any] = {
+        "long_name": layout.long_name,
+        "units": layout.units.replace("{epoch}", epoch),
+    }
+    for key in _LABELS if profile.attributes else ():
         if kept := profile.attributes.get(f"{PREFIX}{name}:{key}"):
             attributes[key] = global_attributes.storable(kept)
-    limits = {
-        "data_min": extent[extent.argmin()],
-        "data_max": extent[extent.argmax()],
-        "_FillValue": stored.dtype.type(layout.fill),
-    }
-    return classic.Array(
-        name, layout.dimensions, attributes | _FIXED_ATTRIBUTES.get(name, {}) | limits, stored
-    )
+    attributes.update(_FIXED_ATTRIBUTES.get(name, ()), data_min=least, data_max=most, _FillValue=fill)
+    return classic.Array(name, layout.dimensions, attributes, stored)
+
+
+@cache
+def _fill(layout: _Variable) -> np.generic:
+    fill: np.generic = np.dtype(layout.type).type(layout.fill)
+    return fill
+
+
+def _stored(content: ArrayLike, fill: np.generic) -> tuple[NDArray[Any], np.generic, np.generic]:
+    """In the fill's type, with the least and the most of those that are known."""
+    numbers = np.array(content, np.float64, ndmin=1, copy=None)
+    stored = known = numbers.astype(fill.dtype)
+    if math.isnan(numbers.item(numbers.argmin())):  # a NaN is taken for the least
+        unknown = np.isnan(numbers)
+        stored[unknown] = fill
+        known = stored if unknown.all() else stored[~unknown]
+    if len(known) == 1:
+        return stored, known[0], known[0]
+    return stored, known[known.argmin()], known[known.argmax()]

@@ -101,6 +101,10 @@ _ATTRIBUTES: dict[str, _Field | str] = {
     "PreDropComments": _Field("comment"),
     "PostDropComments": EMPTY,
 }
+_FIELDS = {name: entry for name, entry in _ATTRIBUTES.items() if isinstance(entry, _Field)}
+_BLANKS = {
+    name: entry if isinstance(entry, str) else entry.blank or "" for name, entry in _ATTRIBUTES.items()
+}
 
 
 def _software(text: str) -> str | None:
@@ -127,7 +131,9 @@ _DETAILS = {
 
 
 def _details(attributes: Mapping[str, str]) -> dict[str, Any]:
-    return {entry.name: entry.parse(attributes.get(name, EMPTY)) for name, entry in _DETAILS.items()}
+    return {
+        entry.name: entry.parse(attributes[name]) for name, entry in _DETAILS.items() if name in attributes
+    }
 
 
 def _shown_details(fields: Mapping[str, Any]) -> dict[str, str]:
@@ -139,11 +145,7 @@ def _shown_details(fields: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _fields(attributes: Mapping[str, str]) -> dict[str, Any]:
-    fields = {
-        entry.name: entry.parse(attributes.get(name, EMPTY))
-        for name, entry in _ATTRIBUTES.items()
-        if isinstance(entry, _Field)
-    }
+    fields = {entry.name: entry.parse(attributes.get(name, EMPTY)) for name, entry in _FIELDS.items()}
     comments = (fields["comment"], _text(attributes.get("PostDropComments", EMPTY)))
     fields["comment"] = "\n".join(filter(None, comments)) or None
     if "InterfaceCode" not in attributes:  # the manual's files name the recorder and give no code
@@ -156,21 +158,19 @@ def _fields(attributes: Mapping[str, str]) -> dict[str, Any]:
 
 def _derived(profile: Profile) -> dict[str, str]:
     """The attributes that follow from the fields and samples alone."""
-    attributes = {}
-    for name, entry in _ATTRIBUTES.items():
-        if isinstance(entry, str):
-            attributes[name] = entry
-        elif (value := getattr(profile, entry.name)) is not None:
+    attributes = _BLANKS.copy()
+    for name, entry in _FIELDS.items():
+        if (value := getattr(profile, entry.name)) is not None:
             attributes[name] = storable(entry.show(value))
-        elif entry.blank is not None:
-            attributes[name] = entry.blank
+        elif entry.blank is None:
+            del attributes[name]
     with np.errstate(over="ignore"):
         attributes["CRC"] = f"{zlib.crc32(profile.temperature_c.astype('>f4').tobytes()):08x}"
     attributes["Type"] = probe_names.devil_name(profile.probe_code) or EMPTY
     attributes["InterfaceType"] = _RECORDERS.get(profile.recorder_code or 0, EMPTY)
-    near_surface = np.flatnonzero(
-        profile.usable() & (profile.depth_m >= _SST_DEPTH_M) & (profile.depth_m <= 10)
-    )
+    near_surface = (
+        profile.usable() & (profile.depth_m >= _SST_DEPTH_M) & (profile.depth_m <= 10.0)
+    ).nonzero()[0]
     if near_surface.size:
         attributes["XBT_SST"] = f"{float(np.float32(profile.temperature_c[near_surface[0]])):.3f}"
         attributes["XBT_SST_DEPTH"] = f"{float(np.float32(profile.depth_m[near_surface[0]])):.2f}"
@@ -203,19 +203,16 @@ def to_attributes(profile: Profile, extras: Mapping[str, Any]) -> dict[str, str]
     others = {key: value for key, value in profile.attributes.items() if key.removeprefix(PREFIX) not in kept}
     fields = _fields(attributes) | _details(kept)
     stated = {name for name, value in fields.items() if value == getattr(profile, name)}
-    rest = {
-        name: value
-        for name, value in jsonl.to_metadata(profile.replace(attributes=others)).items()
-        if name not in stated and name not in ("time", "latitude", "longitude")
-    }
+    unkept = profile.replace(attributes=others) if profile.attributes else profile
+    rest = jsonl.to_metadata(unkept, without={*stated, "time", "latitude", "longitude"})
     if rest or extras:
         attributes[EXTRAS] = json.dumps({"version": EXTRAS_VERSION, **rest, **extras})
     return attributes
 
 
 def _drop_outdated(kept: dict[str, str], stated: Mapping[str, Any], profile: Profile) -> None:
-    for name, entry in _ATTRIBUTES.items():
-        if isinstance(entry, _Field) and stated[entry.name] != getattr(profile, entry.name):
+    for name, entry in _FIELDS.items():
+        if stated[entry.name] != getattr(profile, entry.name):
             kept.pop(name, None)
             if entry.name == "comment":
                 kept.pop("PostDropComments", None)

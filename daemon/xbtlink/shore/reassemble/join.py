@@ -1,5 +1,6 @@
 """Finding the stored pieces that new ones bear on, and storing the messages that they make."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from xbtcodecs.deliveries.delivery import MOMSN_MODULUS
@@ -34,27 +35,35 @@ class Joiner:
                 self._store(Solution([Join(piece.body, [[piece]])]))
                 yield
         settled: set[int] = set()
-        for piece in sorted((one for one in new if one.kind == Kind.PARCEL), key=lambda one: one.order):
+        new_parcels = sorted((one for one in new if one.kind == Kind.PARCEL), key=lambda one: one.order)
+        alike = Counter((one.sender, one.sequence) for one in new_parcels)
+        for piece in new_parcels:
             if piece.id not in settled:
-                settled.update(self._join_parcels(piece))
+                # A flood is taken in longer strides, or each stretch would be joined four times.
+                is_flood = alike[piece.sender, piece.sequence] > 4 * _STRETCH
+                settled.update(self._join_parcels(piece, ahead=6 * _STRETCH if is_flood else 0))
                 yield
         yield from self._join_headerless([p for p in new if p.kind in (Kind.START, Kind.LOOSE, Kind.PARCEL)])
         for solution in join_argos.solve(self._deliveries, new):
             self._store(solution)
             yield
 
-    def _join_parcels(self, piece: Piece) -> set[int]:
+    def _join_parcels(self, piece: Piece, ahead: int) -> set[int]:
         """Give the parcels that this settles. Those at the edges only show what else is there."""
-        sides = self._deliveries.parcels_around(piece, 4 * _STRETCH)
+        reaches = 4 * _STRETCH, 4 * _STRETCH + ahead
+        sides = self._deliveries.parcels_around(piece, *reaches)
 
-        def within(count: int) -> set[int]:
-            return {one.id for side in sides for one in (side if len(side) < 4 * _STRETCH else side[:count])}
+        def without_edges(count: int) -> set[int]:
+            cut = (
+                side if len(side) < most else side[:-count] for side, most in zip(sides, reaches, strict=True)
+            )
+            return {one.id for side in cut for one in side}
 
-        solution, inner = join_numbered([*sides[0], *sides[1]], parcels.SCHEME), within(3 * _STRETCH)
+        solution, inner = join_numbered([*sides[0], *sides[1]], parcels.SCHEME), without_edges(_STRETCH)
         solution.joins = [join for join in solution.joins if any(one.id in inner for one in join.parts[0])]
         solution.misfits = {id_: reason for id_, reason in solution.misfits.items() if id_ in inner}
         self._store(solution)
-        return within(2 * _STRETCH)
+        return without_edges(2 * _STRETCH)
 
     def _join_headerless(self, new: Sequence[Piece]) -> Iterator[None]:
         senders = set(filter(self._deliveries.sends_headerless, {piece.sender for piece in new}))

@@ -47,6 +47,8 @@ class _Head:
 
     def copies_near(self, piece: Piece) -> list[Piece]:
         """A transmitter may repeat a packet thousands of times."""
+        if len(self.copies) == 1:
+            return self.copies
         place = bisect.bisect(self._in_time, piece.at, key=_AT)
         return self._in_time[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
 
@@ -61,9 +63,11 @@ def join_numbered(pieces: Sequence[Piece], scheme: Scheme) -> Solution:
     heads.sort(key=lambda head: head.copies[0].order)
     orders = [head.copies[0].order for head in heads]
     for piece in pieces:
+        if piece.number == 1:
+            continue
         place = bisect.bisect(orders, piece.order)
         rivals = heads[max(place - _MOST_RIVALS, 0) : place + _MOST_RIVALS]
-        if piece.number != 1 and (reason := _offer(piece, rivals, scheme, len(rivals) < len(heads))):
+        if reason := _offer(piece, rivals, scheme, len(rivals) < len(heads)):
             solution.misfits[piece.id] = reason
     options = [_options(head, scheme) for head in heads]
     _settle_rivals(options)

@@ -67,15 +67,17 @@ class Deliveries:
                 self._database.value(sql, (*fields, stored.id, label.state, reason, wanted_id)), *fields
             )
 
-    def parcels_around(self, piece: Piece, most: int) -> tuple[list[Piece], list[Piece]]:
+    def parcels_around(
+        self, piece: Piece, most_before: int, most_after: int
+    ) -> tuple[list[Piece], list[Piece]]:
         """With its sender and sequence number: those sent up to it, and those after it, the nearest first."""
         alike = "kind = 'parcel' AND sender = :sender AND sequence = :sequence"
         values = {"sender": piece.sender, "sequence": piece.sequence, "at": piece.order, "id": piece.id}
         before = f"{alike} AND {_ORDER} <= :at AND ({_ORDER} < :at OR +id <= :id)"
         after = f"{alike} AND {_ORDER} >= :at AND ({_ORDER} > :at OR +id > :id)"
         return (
-            self._select(before, f"{_ORDER} DESC, id DESC", most, **values),
-            self._select(after, f"{_ORDER}, id", most, **values),
+            self._select(before, f"{_ORDER} DESC, id DESC", most_before, **values),
+            self._select(after, f"{_ORDER}, id", most_after, **values),
         )
 
     def sends_headerless(self, sender: str) -> bool:
