@@ -1,6 +1,7 @@
 """Ctrl-C and a closed pipe end the process without a word, and with the status that a shell expects."""
 
 import _thread
+import gc
 import os
 import signal
 import sys
@@ -32,6 +33,7 @@ def ending_quietly() -> Iterator[None]:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # nothing is left to tidy
     unwritten = _flush()
+    gc.freeze()  # or Python would search every module for garbage as it exits, which is slow
     raise SystemExit(status or unwritten)
 
 

@@ -83,10 +83,11 @@ def test_a_ship_with_no_console_does_not_load_one():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-def test_the_ships_daemon_loads_neither_rich_nor_the_other_commands():
+@pytest.mark.parametrize("role", ["ship", "shore"])
+def test_a_daemon_loads_neither_rich_nor_the_other_commands(role):
     code = (
         "import sys; from xbtlink.cli.main import main; from xbtlink.cli.commands import daemons; "
-        "daemons._run = lambda *_: sys.exit(' '.join(sys.modules)); main(['ship'])"
+        f"daemons._run = lambda *_: sys.exit(' '.join(sys.modules)); main(['{role}'])"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr.split()
     assert "structlog" in loaded

@@ -1,5 +1,6 @@
 """xbtlink ship, and xbtlink shore"""
 
+import importlib
 from pathlib import Path
 
 from xbtlink.cli.stations.config import Config, load_config
@@ -15,12 +16,20 @@ def ship(config: Config = None) -> None:
 
 def shore(config: Config = None) -> None:
     """Run the shore's daemon: receive, check and archive."""
+    from xbtlink.runtime.memory import import_structlog_without_rich
+
+    import_structlog_without_rich()
     _run(config, "shore")
 
 
 def _run(config: Path | None, role: str) -> None:
-    import asyncio
+    from xbtlink.runtime.memory import loading_for_good
 
-    from xbtlink.cli.stations.daemons import run_daemon
+    with loading_for_good():
+        import asyncio
 
-    asyncio.run(run_daemon(load_config(config, role)))
+        from xbtlink.cli.stations.daemons import run_daemon
+
+        settings = load_config(config, role)
+        importlib.import_module(f"xbtlink.{role}.daemon")
+    asyncio.run(run_daemon(settings))

@@ -25,6 +25,9 @@ def doctor(
 
     Each failure comes with what to do about it. Nothing is sent unless you ask.
     """
+    from xbtlink.runtime.memory import import_structlog_without_rich
+
+    import_structlog_without_rich()
     import asyncio
 
     from xbtlink.runtime.logs import configure_logs
