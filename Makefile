@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SYSTEM_PYTEST := $(BIN)/pytest -v -x --tb=short -rP --timeout=900
 BENCHMARKS := $(basename $(notdir $(wildcard benchmarks/bench_*.py)))
 
 # Or every process that a test or a benchmark starts would compile the source again.
@@ -10,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 IN_MEMORY = $(shell findmnt -nbo AVAIL,OPTIONS /dev/shm 2>/dev/null | \
 	awk '$$1 > 2e9 && !/noexec/ { print "PYTEST_DEBUG_TEMPROOT=/dev/shm"; exit }')
 
-.PHONY: demo test pytest lint format servers bench soak system-test
+.PHONY: demo test pytest lint format servers bench soak system-test system-disk system-arm
 
 demo: .venv/core-installed
 	rm -rf build/demo
@@ -43,8 +44,15 @@ soak: .venv/dev-installed servers
 # The installed product under systemd in QEMU, and on 64-bit ARM. It needs root, on Debian for x86-64.
 system-test: .venv/dev-installed
 	@bash .ci/install-servers system
+	@$(MAKE) --no-print-directory -j 2 system-disk system-arm
+	$(SYSTEM_PYTEST) -n 2 --dist loadfile $(filter-out %/test_arm.py,$(wildcard tests/system/test_*.py))
+
+# Each of these two uses one core, so they run side by side.
+system-disk:
 	$(BIN)/python -m tests.system.disk
-	$(BIN)/pytest -v -x -n 2 --dist loadfile --tb=short -rP --timeout=900 tests/system/test_*.py
+
+system-arm:
+	$(SYSTEM_PYTEST) tests/system/test_arm.py
 
 # Every benchmark runs, and the target fails at the end if any missed its target.
 bench: .venv/dev-installed
