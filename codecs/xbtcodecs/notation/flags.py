@@ -56,18 +56,26 @@ def from_word(meaning: str) -> Flag | None:
 
 def translate(codes: Floats, scale: Scale, name: str, note: Note) -> Floats:
     """No code is unchecked. A code that the scale lacks is a doubt."""
+    if _stand_for_themselves(codes, scale):
+        return np.abs(codes, dtype=np.float64)
     flags = np.zeros(codes.shape)
     known = np.isnan(codes)
-    least, most = extremes(codes)
     for code, flag in scale.items():
-        if not (code < least or code > most):
-            chosen = codes == code
+        if np.count_nonzero(chosen := codes == code):
             flags[chosen] = int(flag)
             known |= chosen
-    if np.count_nonzero(known) < known.size:
+    if not known.all():
         flags[~known] = Flag.PROBABLY_BAD
         note(f"{name[:40]}: flag {codes[~known][0]:g} has no known meaning, and is read as probably bad")
     return flags
+
+
+def _stand_for_themselves(codes: Floats, scale: Scale) -> bool:
+    """As in most files, whose scale is ours."""
+    least, most = extremes(codes)
+    if not 0 <= least <= most <= Flag.MISSING or np.count_nonzero(np.rint(codes) != codes):
+        return False
+    return all(scale.get(code) == code for code in range(int(least), int(most) + 1))
 
 
 def gtspp_flags(codes: Floats) -> Floats:

@@ -59,7 +59,7 @@ class Samples:
         fields: dict[str, Any] = {"depth_m": depth, "temperature_c": self.arrays["temperature_c"][rows]}
         for name in self.arrays.keys() - fields.keys():
             if np.count_nonzero(np.isnan(values := self.arrays[name][rows])) < len(values):
-                fields[name] = np.fmax(values, 0) if name == "flags" else values
+                fields[name] = np.fmax(values, 0.0).astype(np.uint8) if name == "flags" else values
         return fields | {"columns": {key: values[rows] for key, values in self.others.items()}}
 
 
