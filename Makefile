@@ -39,6 +39,7 @@ servers:
 
 soak: .venv/dev-installed servers
 	$(BIN)/python -m tests.voyage
+	$(BIN)/python -m tests.voyage.losses
 	$(BIN)/python -m tests.support.soak
 
 # The installed product under systemd in QEMU, and on 64-bit ARM. It needs root, on Debian for x86-64.

@@ -70,7 +70,7 @@ def test_the_examples_run(page, demo, tmp_path, monkeypatch):
 @every(PAGES)
 def test_the_commands_that_cannot_run_here_exist(page):
     for _, text in blocks(page, "sh"):
-        for line in re.findall(r"(?m)(?:^|[ /])xbtlink ((?!/|\S*xbtlink )[^|>&;\n]*)", text):
+        for line in re.findall(r"(?m)(?:^|[ /])xbtlink ((?!/|-- |\S*xbtlink )[^|>&;\n]*)", text):
             command, words = COMMANDS, shlex.split(line, comments=True)
             while words and hasattr(command, "commands") and not words[0].startswith("-"):
                 assert words[0] in command.commands, line

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from xbtcodecs.messages.tally import Outcome
 from xbtcodecs.times import format_time
 from xbtlink.archive.catalogue import CATALOGUE_FILE, Catalogue
 from xbtlink.runtime.disk import is_held
@@ -15,7 +16,9 @@ from xbtlink.ship.navigation import LAST_UNSET_YEAR
 from xbtlink.ship.store import outbox as aboard
 from xbtlink.ship.store.database import STATE_FILE, open_state
 from xbtlink.ship.store.journal import Journal
+from xbtlink.ship.store.requests import Rejection, RequestStore
 from xbtlink.shore import fleet, losses, saved_settings
+from xbtlink.shore.missing import Reckoner
 from xbtlink.shore.settings import ShoreSettings
 from xbtlink.shore.store.inbox import INBOX_FILE, Inbox
 from xbtlink.shore.store.ledger import LEDGER_FILE, Ledger, Publication
@@ -34,7 +37,7 @@ def gather(archive_dir: Path, state_dir: Path, settings: StationSettings | None 
                 settings = saved_settings.recall(archive_dir, checking=False)
             with Inbox(state_dir, create=False) as inbox:
                 vessels = fleet.Fleet(inbox, catalogue, settings).vessels(datetime.now(UTC))
-                lost = losses.find(inbox)
+                lost = losses.find(inbox) | Reckoner(inbox, catalogue, settings).alarms(datetime.now(UTC))
         else:
             vessels = [fleet.Vessel(one.ship, one.drops, one.last) for one in catalogue.ships()]
             if (state_dir / STATE_FILE).is_file():
@@ -88,6 +91,13 @@ def ship_summary(state_dir: Path) -> dict[str, int | str]:
             **_billed(usage),
             "messages_received": len(outbox.incoming()),
         }
+        if verdicts := RequestStore(database).counts():
+            rejected = {why: verdicts.pop(why) for why in Rejection if why in verdicts}
+            figures["requests_done"] = verdicts.pop(Outcome.DONE, 0)
+            figures["requests_refused"] = verdicts.total()
+            figures["messages_ignored"] = sum(rejected.values())
+            if rejected:
+                figures["why_ignored"] = ", ".join(f"{count} {why}" for why, count in rejected.items())
         if usage:
             figures["last_day_used"] = f"{usage[max(usage)]} bytes on {max(usage)}"
         for entry in outbox.entries(aboard.State.SENT, limit=1):
@@ -123,6 +133,7 @@ def shore_summary(state_dir: Path) -> dict[str, int | str]:
             "duplicates": states[State.DUPLICATE],
             "superseded": states[State.SUPERSEDED],
             "heartbeats": states[State.HEARTBEAT],
+            "tallies": states[State.TALLY],
             "empty_sessions": states[State.EMPTY],
             "failed_sessions": states[State.FAILED],
             "damaged_packets": states[State.DAMAGED],

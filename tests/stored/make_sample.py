@@ -18,9 +18,11 @@ import pytest
 
 from tests.support import stillness
 from tests.support.profiles import DROP_TIME
+from tests.support.requests import open_loop
 from tests.support.servers import HOST, free_port
 from tests.support.shore import ashore, mails, message
 from tests.support.waiting import until
+from xbtcodecs.messages import request
 from xbtcodecs.packets import iridium
 from xbtlink.fakes import ocean
 from xbtlink.fakes.voyage import Plan, open_voyage
@@ -31,6 +33,7 @@ from xbtlink.ship.store.outbox import State
 from xbtlink.shore.store.ledger import Ledger
 
 LATER = Path("later")  # what the first two versions did not store
+ASKED = Path("asked")  # and what the first three did not
 T_10 = 61  # the shortest probe, which keeps the sample small
 
 
@@ -101,6 +104,20 @@ async def owe_an_alert():
         await shore.until(lambda: "A test." in (shore.inbox.bookmark("alerts for ALERT_URL") or ""), 1)
 
 
+async def ask_for_a_lost_drop():
+    """In `asked`: a lost drop, a plan that the ship has taken, and a request that is still on its way."""
+    ASKED.mkdir()
+    async with open_loop(ASKED, daily_limit=0) as loop:
+        await loop.drop(1)
+        await loop.drop(2, is_lost=True)
+        loop.asker.ask(request.Plan(every_h=4))
+        await loop.skip(minutes=5)
+        await loop.skip(hours=24)
+        loop.asker.ask(*loop.asker.resends(loop.asker.missing()))
+        await loop.skip(hours=2)
+        (ASKED / "request.sbd").write_bytes(loop.rig.deck.modem.incoming[0])
+
+
 def work_at_the_desk():
     shore = LATER / "shore"
     (sent,) = shore.glob("*/*/*.nc")
@@ -136,6 +153,7 @@ def main(name):
             stillness.watch(monkeypatch)
             asyncio.run(receive())
             asyncio.run(owe_an_alert())
+            asyncio.run(ask_for_a_lost_drop())
         work_at_the_desk()
         edit = (
             "--variable",

@@ -6,6 +6,7 @@ import json
 import sqlite3
 import tarfile
 from contextlib import closing
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ import pytest
 
 import xbtcodecs
 from tests.support.daemons import Daemon
+from tests.support.profiles import DROP_TIME
+from tests.support.ship import open_rig
 from tests.support.waiting import until
 from xbtcodecs.messages import details
 from xbtlink.fakes.deck import open_deck
@@ -23,6 +26,7 @@ from xbtlink.ship.plan.plan import DropPlan
 from xbtlink.ship.store.database import open_state
 from xbtlink.ship.store.logbook import Kind, Logbook
 from xbtlink.ship.store.outbox import Outbox
+from xbtlink.ship.store.requests import RequestStore
 from xbtlink.shore.alerts.queue import QUEUE
 from xbtlink.shore.store.inbox import Inbox
 from xbtlink.shore.store.ledger import Ledger
@@ -155,6 +159,30 @@ def test_an_alert_is_still_owed_and_the_mailbox_still_signed_in(expected):
         "access_token": fields["refresh_token"].replace(" ", "-")
     }  # so no server is asked
     assert tokens.fetch().value == "not-a-real-token"
+
+
+since_version_4 = pytest.mark.parametrize("expected", SAMPLES[3:], indirect=True, ids=lambda path: path.name)
+
+
+@since_version_4
+def test_tallies_and_requests_are_there_and_survive_a_rebuild(cli, expected):
+    for _ in range(2):
+        (missing,) = map(json.loads, cli("missing", "--archive", "asked/shore", "--json").out.splitlines())
+        assert (missing["number"], missing["state"], missing["requests"]) == (2, "lost", [2])
+        assert "every 4 h: done" in cli("request", "list", "--archive", "asked/shore").out
+        assert cli("rebuild", "--archive", "asked/shore").code == 0
+
+
+@since_version_4
+async def test_the_ship_knows_a_request_that_it_had_and_obeys_one_that_was_on_its_way(expected):
+    async with open_rig(Path("asked").absolute(), DROP_TIME + timedelta(days=2)) as rig:
+        await rig.start(ship={"call_sign": "TEST1"}, requests={"key": {"file": Path("asked/key")}}, gps=None)
+        ((_, had),) = rig.ship.outbox.incoming()
+        for number, data in enumerate((had, Path("asked/request.sbd").read_bytes()), start=7):
+            rig.ship.outbox.keep_incoming(rig.clock.now(), number, data)
+        lost = rig.ship.outbox.entries(limit=1)[0].message
+        await rig.until(lambda: any(lost in payload for payload in rig.payloads), 30)
+        assert RequestStore(rig.ship.database).counts() == {"done": 2, "repeated": 1}
 
 
 def make_newer(path):

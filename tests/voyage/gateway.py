@@ -34,6 +34,7 @@ class Gateway:
         self.copies = 1
         self.holds = False
         self.waiting = []
+        self.requests = []  # that have gone into the queue for the ship
         self.status_words = "no_error"  # CloudConnect's
         self.footer = ""  # that a mail system adds
         self.needs_confirmation = True  # or a DirectIP frame that was read counts as delivered
@@ -54,6 +55,10 @@ class Gateway:
         route = "argos" if heard.momsn is None else self.route or self.usual_route
         self.waiting.append((route, heard))
         self.waiting += [(ROUTES[copy % len(ROUTES)], heard) for copy in range(1, self.copies)]
+
+    def take_request(self, message):
+        self.requests.append(message)
+        self._passage.modem.incoming.append(message)
 
     async def deliver(self):
         """Say whether anything went."""

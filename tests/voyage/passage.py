@@ -11,6 +11,7 @@ import structlog
 from tests.support.servers import Dovecot, Mosquitto
 from tests.support.stillness import stillness
 from tests.voyage import disk
+from tests.voyage.acts_requests import KEY
 from tests.voyage.broker import BrokerClient
 from tests.voyage.cable import Cable
 from tests.voyage.gateway import PLATFORM, Gateway
@@ -25,6 +26,7 @@ from tests.voyage.truth import OPEN_SEAS, Track
 from tests.voyage.view import PUBLIC_URL, View
 from tests.voyage.webhook import Webhook
 from xbtlink import status
+from xbtlink.fakes.directip import open_gateway
 from xbtlink.runtime.clock import ManualClock
 
 CALL_SIGN = "9V8503"
@@ -92,8 +94,9 @@ class Passage:
 
 
 @asynccontextmanager
-async def open_passage(plan, folder, monkeypatch):
-    passage, rig = Passage(plan), RIGS[plan.rig]
+async def open_passage(plan, folder, monkeypatch, rig=None, change=lambda passage: None):
+    """`change` may alter the stations' tables before they start."""
+    passage, rig = Passage(plan), rig or RIGS[plan.rig]
     folder.mkdir(parents=True)
     async with AsyncExitStack() as stack:
         _log_to(stack.enter_context((folder / "log").open("w")), passage)
@@ -102,6 +105,9 @@ async def open_passage(plan, folder, monkeypatch):
         await _fit_devices(passage, rig, folder, stack)
         passage.ship = Computer("ship", folder, passage.now, _ship_tables(passage))
         passage.shore = Computer("shore", folder, passage.now, _shore_tables(passage))
+        if rig.takes_requests:
+            await _share_a_key(passage, folder, stack)
+        change(passage)
         passage.ship.cables = [passage.modem.cable] if rig.link == "imt" else []
         passage.view = View(passage.ship, passage.shore, passage.wis2)
         disk.install(monkeypatch, [passage.ship.disk, passage.shore.disk])
@@ -148,6 +154,18 @@ async def _fit_devices(passage, rig, folder, stack):
         passage.recorder = FolderRecorder(passage, folder / "share")
     else:
         passage.recorder = SerialRecorder(passage, await cable(), rig.recorder)
+
+
+async def _share_a_key(passage, folder, stack):
+    """The judge waits eight hours for a drop, so all is done sooner than by default."""
+    (key := folder / "key").write_text(KEY)
+    route = await stack.enter_async_context(
+        open_gateway(lambda message: passage.gateway.take_request(message))
+    )
+    ship = {"call_sign": CALL_SIGN, "key": {"file": key}, "imei": passage.modem.imei}
+    passage.ship.tables |= {"requests": {"key": {"file": key}}, "tally": {"every_h": 1}}
+    passage.shore.tables |= {"requests": {"ship": [ship], "directip": route, "daily_limit": 50}}
+    passage.shore.tables["fleet"]["missing_after_h"] = 0.05
 
 
 def _ship_tables(passage):

@@ -19,6 +19,7 @@ TROUBLES_AT_ONCE = 3
 class Rig:
     recorder: str  # devil, resistance or folder
     link: str
+    takes_requests: bool = False  # not on every rig, since a recovery would hide a loss of our own making
 
 
 RIGS = {
@@ -26,9 +27,10 @@ RIGS = {
     "devil": Rig("devil", "iridium"),
     "resistance": Rig("resistance", "iridium"),
     "argos": Rig("folder", "argos"),
+    "asked": Rig("folder", "iridium", takes_requests=True),
     "imt": Rig("folder", "imt"),
 }
-_TURNS = ("folder", "devil", "resistance", "argos", "folder", "devil", "resistance", "imt")
+_TURNS = ("folder", "devil", "resistance", "argos", "asked", "devil", "resistance", "imt")
 
 
 @dataclass(frozen=True)

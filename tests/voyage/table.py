@@ -12,6 +12,7 @@ from tests.voyage import acts_bridge as bridge
 from tests.voyage import acts_desk as desk
 from tests.voyage import acts_details as details
 from tests.voyage import acts_modems as imt
+from tests.voyage import acts_requests as requests
 from tests.voyage import acts_services as services
 from tests.voyage.acts import killed_at_a_write, state, together
 from tests.voyage.judge import STOPPED
@@ -19,11 +20,12 @@ from tests.voyage.truth import Harm, Trouble
 from xbtlink.fakes.imt_modem import ImtFault
 from xbtlink.fakes.modem import Fault
 
-FOLDER = ("folder", "argos", "imt")
+FOLDER = ("folder", "asked", "argos", "imt")
 SERIAL = ("devil", "resistance")
-STATING = ("folder", "argos", "imt", "devil")  # the recorder states a time and a place
-IRIDIUM = ("folder", "devil", "resistance")
+STATING = ("folder", "asked", "argos", "imt", "devil")  # the recorder states a time and a place
+IRIDIUM = ("folder", "asked", "devil", "resistance")
 DEVIL, RESISTANCE, ARGOS, IMT = ("devil",), ("resistance",), ("argos",), ("imt",)
+ASKED = ("asked",)
 
 BY_MAIL, BY_MQTT = state("gateway", route="mail"), state("gateway", route="mqtt")
 BY_WEBHOOK = state("gateway", route="webhook")
@@ -37,6 +39,7 @@ NO_DISK = {"aboard": "journal archive disk overdue", "most_drops": 2}
 DAMAGED = {"parts": "ship modem line", "rigs": IRIDIUM + IMT}
 NO_ROOM = {"ashore": "inbox pipeline directip", "publishing": "bufr wis2"}
 NO_MAIL = {"parts": "route", "ashore": "imap unread_mail", "most_drops": 2}
+RECOVERED = {"ashore": "missing"}
 
 # fmt: off
 TROUBLES = (
@@ -69,9 +72,9 @@ TROUBLES = (
     Trouble("file saved in two formats", ship.saved_in_two_formats, "file", FOLDER),
     Trouble("file cut short", ship.file_cut_short, "file time place", FOLDER, aboard="recorder_data"),
     Trouble("position corrected before sending", ship.position_corrected(before_it_is_sent=True),
-            "file place modem ship", ("folder", "imt")),
+            "file place modem ship", ("folder", "asked", "imt")),
     Trouble("position corrected after sending", ship.position_corrected(before_it_is_sent=False),
-            "file place modem ship time", ("folder",)),
+            "file place modem ship time", ("folder", "asked")),
     # The GPS, and the ship's own clock
     Trouble("GPS is silent", state("gps", is_silent=True), "time", **NO_GPS),
     Trouble("GPS has no fix", state("gps", has_fix=False), "time", **NO_GPS),
@@ -142,6 +145,14 @@ TROUBLES = (
             most_drops=2),
     Trouble("details come late, twice and out of order",
             together(details.sent, details.held_up(for_good=False)), "ship route", IRIDIUM, most_drops=3),
+    # Tallies and requests
+    Trouble("a drop's deliveries are lost", requests.lost(deliveries=range(9)), "route", ASKED, **RECOVERED),
+    Trouble("a drop's second parcel is lost", requests.lost(deliveries=[1]), "route", ASKED, **RECOVERED),
+    Trouble("a drop is lost, and so is the request for it", requests.lost(deliveries=[0], requests=[0]),
+            "route", ASKED, **RECOVERED),
+    Trouble("a drop is lost, and so is its tally", requests.lost(deliveries=[0], tallies=[0]), "route", ASKED,
+            **RECOVERED),
+    Trouble("requests are forged, cut and replayed", requests.false_ones, "modem ship", ASKED),
     # The webhook
     Trouble("each post comes three times", together(BY_WEBHOOK, state("webhook", copies=3)), "route",
             IRIDIUM + IMT),

@@ -4,11 +4,12 @@ from itertools import combinations
 
 import pytest
 
+from tests.voyage import losses
 from tests.voyage.acts import state
 from tests.voyage.judge import FALSE, HIDDEN, LOST
 from tests.voyage.plan import DROPS, DROPS_A_PASSAGE, LEAST_TIMES, Plan, Spell, plan_voyage
 from tests.voyage.sailing import BrokenGuarantee, sail
-from tests.voyage.table import IMT, TROUBLES
+from tests.voyage.table import ASKED, IMT, TROUBLES
 from tests.voyage.truth import Trouble
 
 FULL = plan_voyage(TROUBLES, 1, DROPS, DROPS_A_PASSAGE)
@@ -20,11 +21,19 @@ async def test_a_short_voyage_keeps_the_three_guarantees(plan, tmp_path):
     assert struck.total() == len(plan.spells)
 
 
-async def test_a_passage_with_the_9704s_troubles_keeps_the_three_guarantees(tmp_path):
-    rows = [trouble for trouble in TROUBLES if trouble.rigs == IMT]
+@pytest.mark.parametrize("rig", [*IMT, *ASKED])
+async def test_a_passage_with_one_rigs_own_troubles_keeps_the_three_guarantees(rig, tmp_path):
+    rows = [trouble for trouble in TROUBLES if trouble.rigs == (rig,)]
     spells = tuple(Spell(row, range(number, number + 1)) for number, row in enumerate(rows, start=1))
-    struck = await sail(Plan("1", "imt", range(1, len(rows) + 1), spells), tmp_path / "passage")
+    struck = await sail(Plan("1", rig, range(1, len(rows) + 1), spells), tmp_path / "passage")
     assert struck.total() == len(rows)
+
+
+async def test_with_one_delivery_in_ten_lost_every_drop_comes_once_for_under_a_quarter_more(tmp_path):
+    outcome = await losses.sail("dense without loss", 20, 1, tmp_path / "passage")
+    assert outcome.faults == []
+    assert outcome.deliveries_lost >= 2
+    assert 0 < outcome.extra <= losses.MOST_EXTRA
 
 
 def test_the_full_voyage_has_every_trouble_ten_times():

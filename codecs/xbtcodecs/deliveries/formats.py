@@ -30,6 +30,7 @@ MAX_BYTES = 8_000_000
 MAX_DELIVERIES = 50_000
 MAX_LINES = 400_000
 
+_RECEIPT = "SBD Mobile Terminated Message Queued"  # the gateway's, for a mail to a modem
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -108,6 +109,9 @@ def _read_mail(data: bytes, _name: str) -> Found:
 
 
 def _contents(one: mail.Mail) -> Found:
+    if one.subject.startswith(_RECEIPT):  # it names a modem, but is no sign of life from it
+        yield Delivery(payload=b"")
+        return
     if session := iridium_mail.read(one):
         yield session
         return

@@ -79,7 +79,7 @@ class Request:
     number: int
     expires: datetime  # to the minute
     wish: Wish
-    answer_at_once: bool = True  # otherwise the answer waits for the next tally
+    wants_answer: bool = True  # otherwise only a refusal is answered
 
 
 def recognise(data: bytes) -> bool:
@@ -94,7 +94,7 @@ def encode(request: Request) -> bytes:
     out, wish, expires = Encoder(), request.wish, minute_of(request.expires)
     out.uniform(request.number, REQUEST_NUMBERS)
     write_minute(out, expires)
-    out.bit(request.answer_at_once)
+    out.bit(request.wants_answer)
     out.uniform(_KINDS.index(type(wish)), len(_KINDS))
     match wish:
         case Resend():
@@ -120,12 +120,12 @@ def decode(unsigned: bytes) -> Request:
         )
     try:
         source = Decoder(unsigned[len(ID) :])
-        number, expires, at_once = source.uniform(REQUEST_NUMBERS), read_minute(source), source.bit()
+        number, expires, wants_answer = source.uniform(REQUEST_NUMBERS), read_minute(source), source.bit()
         wish = _read_wish(source, expires)
         source.finish()
     except (ValueError, OverflowError):  # the coder's own errors, or no such time
         raise DataError("a request whose content cannot be read") from None
-    return Request(number, expires, wish, at_once)
+    return Request(number, expires, wish, wants_answer)
 
 
 def sign(unsigned: bytes, key: bytes, call_sign: str) -> bytes:

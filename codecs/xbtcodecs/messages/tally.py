@@ -10,6 +10,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
 
+from xbtcodecs import heartbeat
 from xbtcodecs.errors import DataError
 from xbtcodecs.messages import signing
 from xbtcodecs.messages.dense.coder import Decoder, Encoder
@@ -30,7 +31,7 @@ from xbtcodecs.messages.short import (
 FRAME = Frame(b"T1", "a tally")
 TAG_BYTES = 6
 
-_CHECKS = 1 << 12
+_CHECKS = 1 << 10
 _FATE_WEIGHTS = (14, 1, 1)
 _OUTCOME_WEIGHTS = (24, 2, 2, 1, 1, 1, 1)
 
@@ -67,6 +68,7 @@ class Answer(NamedTuple):
     number: int  # the request's
     outcome: Outcome
     unsent: int = 0  # a bit for each of its drops that the ship does not have to send, from the lowest
+    status: bytes = b""  # a heartbeat, if that was asked for
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,9 @@ def _content(tally: Tally) -> bytes:
         out.uniform(answer.number, REQUEST_NUMBERS)
         out.choice(list(Outcome).index(answer.outcome), _OUTCOME_WEIGHTS)
         out.number(answer.unsent, 0)
+        out.rare(bool(answer.status))
+        for byte in answer.status:
+            out.uniform(byte, 256)
     return out.finish()
 
 
@@ -162,10 +167,11 @@ def _read(source: Decoder) -> Tally:
         replaces = serial - source.number(3) - 1 if source.rare() else None
         lines.append(Line(fate, number, minute, check, replaces))
         expected, before = (number - 1) % NUMBERS, minute or before
-    answers = [
-        Answer(
-            source.uniform(REQUEST_NUMBERS), list(Outcome)[source.choice(_OUTCOME_WEIGHTS)], source.number(0)
-        )
-        for _ in range(source.number(0))
-    ]
-    return Tally(call_sign, time, serials, tuple(reversed(lines)), tuple(answers))
+    answers = tuple(_read_answer(source) for _ in range(source.number(0)))
+    return Tally(call_sign, time, serials, tuple(reversed(lines)), answers)
+
+
+def _read_answer(source: Decoder) -> Answer:
+    number, outcome = source.uniform(REQUEST_NUMBERS), list(Outcome)[source.choice(_OUTCOME_WEIGHTS)]
+    unsent, status_bytes = source.number(0), heartbeat.SIZE * source.rare()
+    return Answer(number, outcome, unsent, bytes(source.uniform(256) for _ in range(status_bytes)))

@@ -16,7 +16,7 @@ from xbtcodecs.earth import great_circle_km
 from xbtcodecs.errors import MissingValueError
 from xbtlink.archive.duplicates import SAME_LAUNCH, same_drop, same_probe, same_trace
 from xbtlink.archive.naming import UNDATED, UNKNOWN, short_number
-from xbtlink.archive.versions import Place, Version, Versions
+from xbtlink.archive.versions import Place, Version, Versions, launch_s
 
 _KEY_PREFIX = "message "
 SAME_PLACE_KM, _SAME_PLACE_DEG = 2, 0.02
@@ -170,14 +170,27 @@ def fullest_message(versions: Sequence[Version]) -> Version | None:
     def sent_s(one: Version) -> float:
         return one.arrival.timestamp() if dated else 0
 
-    last = max(
+    by_sending = sorted(
         first_copies.values(), key=lambda one: (sent_s(one), one.profile.gts is not False, one.message)
     )
+    last = by_sending[-2] if _is_late_withdrawal(by_sending) else by_sending[-1]
     standing = [one for one in first_copies.values() if same_launch(one, last)]
     enough_m = _AS_DEEP * max(map(_depth_m, standing))
     return max(
         (one for one in standing if _depth_m(one) >= enough_m),
         key=lambda one: (*_detail(one), sent_s(one), one.profile.gts is False, one.message),
+    )
+
+
+def _is_late_withdrawal(by_sending: Sequence[Version]) -> bool:
+    """A ship withdraws a wrong time before it gives the right one, unless the withdrawal is sent again."""
+    if len(by_sending) < 3:
+        return False
+    *earlier, corrected, last = by_sending
+    return (
+        last.profile.gts is False
+        and abs(launch_s(corrected.profile.time) - launch_s(last.profile.time)) >= SAME_LAUNCH.total_seconds()
+        and any(one.profile.gts is not False and same_launch(one, last) for one in earlier)
     )
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # Each command is the function of that name, in the module of that name. `--help` keeps this order.
 PANELS = {
     "Run": ("demo", "ship", "shore", "ingest", "replay"),
-    "Bring in and correct": ("import_", "edit"),
+    "Bring in and correct": ("import_", "edit", "missing", "request"),
     "Set up and look after a station": (
         "init",
         "check_config",
@@ -32,6 +32,7 @@ PANELS = {
 _GROUPS = {
     "outbox": "See which drops have gone ashore, and release held ones.",
     "quarantine": "Deliveries that the shore could not use, and why.",
+    "request": "Ask a ship for drops or for its status, or give it a plan.",
     "series": "Import, edit, export and plot time series of weather and sea.",
     "wind": "Surface wind from geostrophic wind, and the wind on a grid.",
     "grid": "Gridded fields, between netCDF and NMC's delta packing.",

@@ -116,3 +116,7 @@ def pick(source: object, *names: str) -> dict[str, Any]:
 
 def _plain(value: Any) -> object:
     return format_time(value) if isinstance(value, datetime) else dataclasses.asdict(value)
+
+
+def page_of(ask: Ask, items: Sequence[Any]) -> Page[Any]:
+    return paged(ask, len(items), lambda limit, offset: items[offset : offset + limit])

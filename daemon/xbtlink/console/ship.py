@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from aiohttp import web
@@ -16,6 +16,7 @@ from xbtlink.console.aboard.alarms import Notice, notice
 from xbtlink.console.aboard.ask import ShipAsk
 from xbtlink.console.aboard.countdown import countdown, plan_record
 from xbtlink.console.aboard.drops import DropPages, drop_record, up
+from xbtlink.console.aboard.plan_form import plan_fields
 from xbtlink.console.aboard.voyage import VoyagePages
 from xbtlink.console.charts.trace import draw_trace
 from xbtlink.console.forms import Form
@@ -28,8 +29,11 @@ from xbtlink.runtime.health import Alarm, PartState
 from xbtlink.ship.daemon import Ship
 from xbtlink.ship.recording import Recording, to_profile
 from xbtlink.ship.store import outbox
+from xbtlink.ship.store.logbook import Entry
+from xbtlink.ship.store.requests import RequestStore
 
 _RECENT = 5
+_NEW_PLAN_SHOWN_FOR = timedelta(days=3)
 _EQUIPMENT = {
     "recorder": "Recorder",
     "gps": "GPS",
@@ -122,6 +126,8 @@ class ShipSite(Site):
         yield Gauge("outbox_drops", "Drops by their state in the outbox.", counts, "state")
         yield Gauge("satellite_today_bytes", "Satellite bytes since midnight UTC.", figures["bytes_today"])
         yield Gauge("satellite_cap_bytes", "The most satellite bytes a day.", self._daily_bytes)
+        verdicts = dict(RequestStore(self._ship.database).counts())
+        yield Gauge("incoming_messages", "Messages to the ship, by what became of them.", verdicts, "verdict")
         yield Gauge("gps_fix", "1 while the GPS has a fix.", ask.fix is not None)
         yield Gauge("drop_due", "1 while the plan calls for a drop.", ask.outlook.due)
         yield Gauge("probes_left", "Probes aboard, by the officer's count.", ask.standing.probes_left)
@@ -143,6 +149,8 @@ class ShipSite(Site):
             "bridge.html",
             ask,
             countdown=countdown(ask),
+            new_plan=_new_plan(ask),
+            plan_fields=plan_fields(ask.standing.plan) if ask.standing.is_unseen else {},
             recent=recent,
             counts=self._ship.outbox.counts(),
             equipment=self._equipment(ask),
@@ -179,6 +187,12 @@ class ShipSite(Site):
         if modem and modem.signal is not None and found["iridium"].tone == "good":
             found["iridium"] = Words("good", "Ready", f"Last signal: {modem.signal} of 5 bars")
         return {_EQUIPMENT[part]: words for part, words in found.items()}
+
+
+def _new_plan(ask: ShipAsk) -> Entry | None:
+    """A console that takes no changes cannot be told that it has been seen."""
+    entry = ask.standing.plan_entry if ask.standing.is_unseen else None
+    return entry if entry and (ask.may_change or ask.now - entry.time < _NEW_PLAN_SHOWN_FOR) else None
 
 
 def _in_hand(ask: ShipAsk, profile: Profile) -> Words:

@@ -20,7 +20,8 @@ from xbtlink.console.charts.comparison import find_library
 from xbtlink.console.charts.trace import draw_trace
 from xbtlink.console.maps import map_of
 from xbtlink.console.metrics import Gauge
-from xbtlink.console.replies import Ask, Page, Refusal, as_file, paged, pick
+from xbtlink.console.replies import Ask, Page, Refusal, as_file, page_of, paged, pick
+from xbtlink.console.requests import RequestPages
 from xbtlink.console.review import Review
 from xbtlink.console.site import API, Route, Site, verdict_record
 from xbtlink.console.wording import Words
@@ -69,6 +70,7 @@ class ShoreSite(Site):
         self._pipeline = pipeline
         self._review = Review(self, inbox, catalogue, ledger)
         self._fleet = Fleet(inbox, catalogue, settings)
+        self._requests = RequestPages(self, inbox, catalogue, settings, self._fleet)
 
     def routes(self) -> list[Route]:
         return [
@@ -84,11 +86,12 @@ class ShoreSite(Site):
             Route("/deliveries/{delivery}/raw", self._raw),
             Route(f"/{PUBLISHED_FOLDER}/{{year}}/{{file}}", self._published, public=True),
             Route(
-                f"{API}/ships", lambda ask: _slice(ask, self._fleet.vessels(ask.now)).as_json(_ship_record)
+                f"{API}/ships", lambda ask: page_of(ask, self._fleet.vessels(ask.now)).as_json(_ship_record)
             ),
             Route(f"{API}/incomplete", lambda ask: self._incomplete(ask).as_json(_delivery_record)),
             Route(f"{API}/quarantine", lambda ask: self._quarantine(ask).as_json(_delivery_record)),
             *self._review.routes(),
+            *self._requests.routes(),
             *super().routes(),
         ]
 
@@ -107,7 +110,10 @@ class ShoreSite(Site):
             log.warning("edit not yet applied", cause=str(error))
 
     def alarms(self, ask: Ask) -> dict[str, Alarm]:
-        return self.own_alarms(ask) | fleet.silences(self._fleet.vessels(ask.now))
+        return self._alarms(ask, self._fleet.vessels(ask.now))
+
+    def _alarms(self, ask: Ask, vessels: Sequence[Vessel]) -> dict[str, Alarm]:
+        return self.own_alarms(ask) | fleet.silences(vessels) | fleet.lost_drops(ask.health.alarms)
 
     def own_alarms(self, ask: Ask) -> dict[str, Alarm]:
         return fleet.own_alarms(ask.health.alarms)
@@ -131,15 +137,16 @@ class ShoreSite(Site):
 
     def _overview(self, ask: Ask) -> web.Response:
         vessels, own = self._fleet.vessels(ask.now), self.own_alarms(ask)
+        lost = fleet.lost_drops(ask.health.alarms)
         latest = self.catalogue.entries(newest_first=True, limit=_MAPPED_BESIDE_THE_FLEET)
         return self.render(
             "fleet.html",
             ask,
-            alarms=own | fleet.silences(vessels),
-            own_alarms=own,
-            summary=_summary(vessels, len(own)),
+            alarms=self._alarms(ask, vessels),
+            own_alarms=own | lost,
+            summary=_summary(vessels, len(own), len(lost)),
             vessels=vessels,
-            page=_slice(ask, vessels),
+            page=page_of(ask, vessels),
             map=map_of(ask, latest),
             to_review=Queue(self.catalogue).count(),
             profiles=self.catalogue.count(),
@@ -160,7 +167,8 @@ class ShoreSite(Site):
         return self.render(
             "vessel.html",
             ask,
-            alarms=self.own_alarms(ask) | fleet.silences(vessels),
+            alarms=self._alarms(ask, vessels),
+            missing=self._requests.reckoner.missing(vessel.ship, ask.now)[::-1],
             vessel=vessel,
             voyage=voyage,
             end=end and format_time(end),
@@ -186,7 +194,7 @@ class ShoreSite(Site):
             trace=draw_trace(profile),
             drop=None,
             history=self.catalogue.edits.of_drop(entry.key),
-            deliveries=_slice(ask, self._inbox.outcomes.of_key(entry.key)),
+            deliveries=page_of(ask, self._inbox.outcomes.of_key(entry.key)),
             standing=self._ledger and self._ledger.standing(entry.key),
         )
 
@@ -245,7 +253,7 @@ _SHIP_GAUGES: dict[str, tuple[str, Any]] = {
 }
 
 
-def _summary(vessels: Sequence[Vessel], own_alarms: int) -> Words:
+def _summary(vessels: Sequence[Vessel], own_alarms: int, losing: int) -> Words:
     silent, troubled = [one for one in vessels if one.silence], [one for one in vessels if one.troubles]
     if own_alarms:
         return Words("bad", f"This station has {counted(own_alarms, 'alarm')}")
@@ -253,13 +261,11 @@ def _summary(vessels: Sequence[Vessel], own_alarms: int) -> Words:
         alarm = silent[0].silence
         headline = f"{silent[0].ship} is" if len(silent) == 1 else f"{len(silent)} ships are"
         return Words("bad", f"{headline} silent", alarm.advice if alarm else "")
+    if losing:
+        return Words("bad", f"Drops are missing from {counted(losing, 'ship')}")
     if troubled:
         return Words("caution", f"Alarms aboard {counted(len(troubled), 'ship')}")
     return Words("good", "No alarms") if vessels else Words("plain", "Waiting for the first ship")
-
-
-def _slice(ask: Ask, items: Sequence[Any]) -> Page[Any]:
-    return paged(ask, len(items), lambda limit, offset: items[offset : offset + limit])
 
 
 def _ship_record(vessel: Vessel) -> dict[str, Any]:

@@ -72,7 +72,7 @@ class FakeModem:
         self._echo = True
         self._outgoing = b""
         self._received = b""
-        self._mtmsn = 0
+        self.mtmsn = 0
         self._replies = 0
 
     async def run(self) -> None:
@@ -106,7 +106,7 @@ class FakeModem:
             case "AT+CSQ":
                 await self._reply(f"+CSQ:{self.signal}")
             case "AT+SBDS":
-                incoming = f"1, {self._mtmsn}" if self._received else "0, -1"
+                incoming = f"1, {self.mtmsn}" if self._received else "0, -1"
                 await self._reply(f"+SBDS: {int(bool(self._outgoing))}, {self.momsn}, {incoming}")
             case "AT+SBDD0" | "AT+SBDD1" | "AT+SBDD2":
                 self._outgoing = self._outgoing if command[-1] == "1" else b""
@@ -151,8 +151,8 @@ class FakeModem:
             return
         good, momsn, self._received = fault.status <= 4, self.momsn, b""
         if good and self.incoming:
-            self._received, self._mtmsn = self.incoming.popleft(), self._mtmsn + 1
-        mtmsn = self._mtmsn if self._received else 0
+            self._received, self.mtmsn = self.incoming.popleft(), self.mtmsn + 1
+        mtmsn = self.mtmsn if self._received else 0
         if (through := good or fault.arrives) or fault.status in (10, 13, 17, 18, 19):
             session = Session(self.imei, momsn, mtmsn, self._outgoing if through else b"", through)
             if inspect.isawaitable(result := self._on_session(session)):

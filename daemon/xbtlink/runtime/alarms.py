@@ -12,6 +12,7 @@ class AlarmCode(StrEnum):
     DISK = "disk"
     HOUSEKEEPING = "housekeeping"
     MQTT = "mqtt"
+    REQUESTS = "requests"
     # Aboard
     ARCHIVE = "archive"
     ARGOS = "argos"
@@ -37,6 +38,7 @@ class AlarmCode(StrEnum):
     RECORDER_DATA = "recorder_data"
     RECORDER_POSITION = "recorder_position"
     SERIES = "series"
+    TALLY = "tally"
     TRACK = "track"
     WEATHER = "weather"
     # Ashore
@@ -51,9 +53,11 @@ class AlarmCode(StrEnum):
     FOLDER = "folder"
     IMAP = "imap"
     INBOX = "inbox"
+    MISSING = "missing"
     PIPELINE = "pipeline"
     QUARANTINE = "quarantine"
     REFUSED_POST = "refused_post"
+    ROUTE = "route"
     SESSION_LOST = "session_lost"
     SILENT = "silent"
     UNREAD_MAIL = "unread_mail"

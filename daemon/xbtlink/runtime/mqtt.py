@@ -10,8 +10,9 @@ import asyncio
 import logging
 import secrets
 import ssl
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator, Awaitable, Sequence
 from contextlib import asynccontextmanager, suppress
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal, Self
 from weakref import WeakSet
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _READ_BYTES = 1 << 16
 _MOST_HEADER_BYTES = 1 << 17  # a topic alone may take 64 KiB
 _GOODBYE_WITHIN_S = 1
+_AT_LEAST_ONCE = 1
 _REFUSALS = {133, 134, 135, 138, 140}  # of the identifier, the password or the client itself
 
 _silent = logging.Logger("mqtt", logging.CRITICAL + 1)  # every fault is raised, so none need be printed
@@ -109,6 +111,28 @@ async def connect(
 def spare_identifier(settings: MqttSettings) -> str:
     """For a second connection, which under the daemon's own would take its session over."""
     return f"{settings.client_id or 'xbtlink'}spare{secrets.token_hex(4)}"
+
+
+def lasting_session(settings: PublisherSettings, identifier: str, life: timedelta) -> dict[str, Any]:
+    """Options for `connect`, by which the broker keeps a client's messages while it is away."""
+    if settings.version != "5":
+        return {"identifier": identifier, "clean_session": False}
+    from paho.mqtt.packettypes import PacketTypes
+    from paho.mqtt.properties import Properties
+
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.SessionExpiryInterval = int(life.total_seconds())
+    return {"identifier": identifier, "clean_start": False, "properties": properties}
+
+
+async def subscribe(client: "Client", topics: Sequence[str]) -> None:
+    for topic in topics:
+        (answer,) = await client.subscribe(topic, _AT_LEAST_ONCE)
+        if getattr(answer, "value", answer) != _AT_LEAST_ONCE:
+            raise DeviceError(
+                f"the broker refused a subscription to {topic} at QoS 1: {answer}",
+                advice="Check the topic, and what the broker lets this client read.",
+            )
 
 
 def has_session(client: "Client") -> bool:

@@ -4,12 +4,12 @@ import base64
 import hashlib
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from xbtlink.runtime.errors import DeviceError
-from xbtlink.runtime.oauth2 import Refused, Tokens, seconds
+from xbtlink.runtime.oauth2 import OAuth2Settings, Refused, Tokens, seconds
 
 _DEVICE_GRANT = "urn:ietf:params:oauth:grant-type:device_code"
 _SLOW_DOWN_S = 5
@@ -20,6 +20,16 @@ def sign_in(tokens: Tokens, tell: Callable[[str], None], read_line: Callable[[],
     if not (token := answer.get("refresh_token")) or not isinstance(token, str):
         raise DeviceError("the server gave no refresh token: for Microsoft 365, add offline_access to scope")
     tokens.keep(token)
+
+
+def one_for_each_client(tables: Iterable[OAuth2Settings]) -> list[OAuth2Settings]:
+    """A user's tables with one client share a refresh token, so its sign-in must ask for all their scopes."""
+    clients: dict[tuple[str, str], OAuth2Settings] = {}
+    for table in tables:
+        key = table.token_url, table.client_id
+        scopes = f"{clients.get(key, table).scope or ''} {table.scope or ''}".split()
+        clients[key] = table.model_copy(update={"scope": " ".join(dict.fromkeys(scopes)) or None})
+    return list(clients.values())
 
 
 def _by_code(tokens: Tokens, tell: Callable[[str], None]) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from xbtlink.ship.overdue import OverdueWatch
 from xbtlink.ship.plan_watch import PlanWatch
 from xbtlink.ship.recording import Recording, to_profile
 from xbtlink.ship.recovery import Recovery
+from xbtlink.ship.requests import Obeyer, RequestTaker
 from xbtlink.ship.settings import ShipSettings
 from xbtlink.ship.store.database import open_state, unless_storage_fails
 from xbtlink.ship.store.details import DetailStore
@@ -42,9 +43,10 @@ from xbtlink.ship.transmit import broadband
 from xbtlink.ship.transmit.argos import ArgosLink
 from xbtlink.ship.transmit.details import DetailSender
 from xbtlink.ship.transmit.dispatch import Dispatch
-from xbtlink.ship.transmit.heartbeat import HeartbeatSender
+from xbtlink.ship.transmit.heartbeat import HeartbeatSender, StatusTaker
 from xbtlink.ship.transmit.imt import ImtLink
 from xbtlink.ship.transmit.iridium import IridiumLink
+from xbtlink.ship.transmit.tally import TallySender, Teller
 from xbtlink.weather import watch
 
 log = structlog.get_logger()
@@ -108,12 +110,7 @@ class Ship:
             *self._instruments(),
             *self._links(),
         ]
-        if settings.heartbeat:
-            call_sign, every_h = settings.ship.call_sign, settings.heartbeat.every_h
-            sender = HeartbeatSender(
-                station, call_sign, every_h, self.outbox, self.navigation, self.queue_message
-            )
-            self.stages.append(sender.stage)
+        self.stages += self._reports()
         self.details: DetailSender | None = None
         if settings.message.details:
             store = DetailStore(database)
@@ -212,12 +209,34 @@ class Ship:
                 listen = partial(sensors.listen, station, port, settings.weather.baud, weather.hear)
                 yield Stage(watch.CHANNEL, listen, watch.ADVICE, max_retry_after_s=RETRY_S)
 
+    def _reports(self) -> Iterator[Stage]:
+        station, settings, time = self.station, self.settings, self.navigation.time
+        status = StatusTaker(station, settings.ship.call_sign, self.outbox, self.navigation).take
+        if settings.heartbeat:
+            every_h = settings.heartbeat.every_h
+            yield HeartbeatSender(
+                station, every_h, self.outbox, self.navigation, status, self.queue_message
+            ).stage
+        if settings.tally_every_h:
+            teller = Teller(self.database, settings)
+            yield TallySender(station, teller, time, self.wakeup).stage
+            if settings.requests:
+                obeyer = Obeyer(self.database, self.archive.catalogue, settings, teller, self.logbook)
+                yield RequestTaker(station, obeyer, teller.key, time, status, self.wakeup).stage
+
     def _links(self) -> Iterator[Stage]:
-        if self.settings.mqtt:
-            link = broadband.BroadbandLink(self._dispatch, self.settings.mqtt, self.settings.ship.call_sign)
+        requests, call_sign = self.settings.requests, self.settings.ship.call_sign
+        if broker := self.settings.mqtt:
+            topic = requests.topic if requests else None
+            link = broadband.BroadbandLink(self._dispatch, broker, call_sign, self.archive.catalogue, topic)
             yield Stage(broadband.CHANNEL, link.run, broadband.ADVICE)
         if modem := self.settings.iridium:
-            self.iridium = (ImtLink if modem.model.is_imt else IridiumLink)(self._dispatch, modem)
+            if modem.model.is_imt:
+                self.iridium = ImtLink(self._dispatch, modem)
+            else:
+                self.iridium = IridiumLink(
+                    self._dispatch, modem, requests.check_every_h if requests else None
+                )
             yield Stage(iridium.CHANNEL, self.iridium.run, iridium.ADVICE)
         if self.settings.argos:
             yield Stage(argos.CHANNEL, ArgosLink(self._dispatch, self.settings.argos).run, argos.ADVICE)

@@ -17,6 +17,7 @@ from xbtlink.runtime.checkup import Result, attempt
 from xbtlink.runtime.clock import Clock, SystemClock
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.health import Health, last_alarms
+from xbtlink.runtime.keys import KEY_ADVICE, describe_key
 from xbtlink.runtime.mqtt import connect
 from xbtlink.runtime.wording import counted
 from xbtlink.ship import recovery
@@ -101,6 +102,10 @@ async def check(settings: ShipSettings, clock: Clock | None = None) -> AsyncIter
         yield await attempt(argos.CHANNEL, _argos(settings.argos, clock), argos.ADVICE)
     if settings.mqtt:
         yield await attempt(broadband.CHANNEL, _broker(settings.mqtt), broadband.ADVICE)
+    if settings.requests:
+        yield await attempt(
+            AlarmCode.REQUESTS, asyncio.to_thread(describe_key, settings.requests.key), KEY_ADVICE
+        )
     if not (settings.iridium or settings.argos or settings.mqtt):
         advice = "Add an [iridium], [argos] or [mqtt] table to the configuration."
         yield Result("link", False, "there is none, so drops are archived and wait", advice)

@@ -21,8 +21,9 @@ from xbtlink.runtime.database import Database
 from xbtlink.runtime.station import Station
 from xbtlink.runtime.wakeup import Wakeup
 from xbtlink.ship import doubts, versions
+from xbtlink.ship.messages import make_message
 from xbtlink.ship.navigation import Navigation
-from xbtlink.ship.process import ProcessedDrop, archive_drop, has_believable_time, make_message
+from xbtlink.ship.process import ProcessedDrop, archive_drop, has_believable_time
 from xbtlink.ship.recording import Entered, Recording
 from xbtlink.ship.settings import ShipSettings
 from xbtlink.ship.store.database import is_storage_fault, shows_damage, unless_storage_fails
@@ -33,6 +34,7 @@ from xbtlink.ship.store.journal import Journal
 from xbtlink.ship.store.logbook import Launch, Logbook
 from xbtlink.ship.store.outbox import KEPT_BY_HAND, WITHDRAWS_A_TIME, Outbox, OutboxEntry, State
 from xbtlink.ship.store.outbox_log import OutboxLog
+from xbtlink.ship.store.tally import TallyStore
 
 log = structlog.get_logger()
 
@@ -243,6 +245,7 @@ class Pipeline:
 
     def _repack_oversized(self) -> None:
         """After a change of link, what waits may be more than the new one carries."""
+        TallyStore(self._database).take_back_oversized(self._settings.link_bytes)
         for entry in self._outbox.entries(State.WAITING):
             if len(entry.message or b"") > self._settings.link_bytes:
                 with self._database.transaction():

@@ -24,7 +24,7 @@ from xbtlink.ship.plan.planner import Dropped, Event, Progress, Rules, Skipped, 
 from xbtlink.ship.settings import ShipSettings
 from xbtlink.ship.store.database import unless_storage_fails
 from xbtlink.ship.store.journal import Journal
-from xbtlink.ship.store.logbook import Entry, Kind, Logbook, NextProbe, Voyage, plan_value
+from xbtlink.ship.store.logbook import Entry, Kind, Logbook, NextProbe, Origin, Voyage, plan_value
 from xbtlink.ship.track import Point
 
 log = structlog.get_logger()
@@ -50,6 +50,7 @@ class Standing:
     areas_id: int = 0
     probes_left: int | None = None
     next_probe: NextProbe = field(default_factory=NextProbe)
+    is_unseen: bool = False  # the plan came from the shore, and no officer has said that they saw it
 
 
 @dataclass(frozen=True)
@@ -226,6 +227,7 @@ class PlanWatch:
             areas_id,
             logbook.probes_left(),
             logbook.next_probe(),
+            bool(entry and entry.origin == Origin.SHORE and logbook.latest_id(Kind.SEEN) < entry.id),
         )
 
     def _take(self, news: _News) -> None:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import structlog
 
 from xbtcodecs.errors import DataError, XbtError
-from xbtcodecs.messages.packing import DENSE, Packed, pack
+from xbtcodecs.messages.packing import DENSE, Packed
 from xbtcodecs.profile import Profile, Verdict
 from xbtlink.archive.archive import Archive
 from xbtlink.archive.catalogue import Catalogue, Item
@@ -15,6 +15,7 @@ from xbtlink.archive.previous import drops_before
 from xbtlink.qc import NEIGHBOURS, assess, fit_for_gts, is_test_probe
 from xbtlink.qc.settings import Code
 from xbtlink.ship import versions
+from xbtlink.ship.messages import make_message
 from xbtlink.ship.navigation import DAY, EARLIEST, LAST_UNSET_YEAR
 from xbtlink.ship.recording import START_MISSING, Entered, Recording, to_profile, with_defaults, with_entered
 from xbtlink.ship.settings import ShipSettings
@@ -79,23 +80,6 @@ def archive_drop(
         drop = _packed(drop, settings, gps_time or now, use_flags=use_flags)
     _archive(drop, archive)
     return drop
-
-
-def make_message(profile: Profile, settings: ShipSettings, *, use_flags: bool = True) -> Packed:
-    message = settings.message
-    # A code that is in no WMO table, and too large for the message, is no reason to keep a drop aboard.
-    limits = {"probe_code": 1023, "recorder_code": 127}
-    unknown = {name: None for name, most in limits.items() if not 0 <= (getattr(profile, name) or 0) <= most}
-    return pack(
-        profile.replace(**unknown) if unknown else profile,
-        message.format,
-        max_bytes=settings.budget_bytes,
-        points=message.points,
-        tolerance_c=message.tolerance_c,
-        method=message.method,
-        tariff=settings.tariff,
-        use_flags=use_flags and not profile.test_probe,  # a test probe is there to test the link
-    )
 
 
 def lacking(profile: Profile) -> str:

@@ -17,7 +17,7 @@ from xbtcodecs.probes import find_probe
 from xbtlink.qc import QcSettings
 from xbtlink.runtime.details import DetailSettings
 from xbtlink.runtime.mqtt import PublisherSettings
-from xbtlink.runtime.settings import ConfigPath, Section, StationSettings
+from xbtlink.runtime.settings import ConfigPath, Secret, Section, StationSettings
 from xbtlink.ship.plan.settings import PlanSettings
 from xbtlink.weather.settings import WeatherSettings
 
@@ -64,6 +64,13 @@ def _check_port(port: str, *schemes: str) -> str:
     return port
 
 
+def _check_topic(topic: str) -> str:
+    if "+" in topic or "#" in topic:
+        raise ValueError("a ship's topic has no + or #")
+    return topic
+
+
+Topic = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_check_topic)]
 PortName = Annotated[str, AfterValidator(lambda port: _check_port(port, "socket", "tcp"))]
 NmeaPortName = Annotated[str, AfterValidator(lambda port: _check_port(port, "socket", "tcp", "udp"))]
 Baud = Annotated[int, Field(ge=300, le=4_000_000)]
@@ -221,14 +228,8 @@ class ArgosSettings(Section):
 
 
 class BrokerSettings(PublisherSettings):
-    topic: str = Field(default="xbtlink/{call_sign}/mo", min_length=1, max_length=1000)
-
-    @field_validator("topic")
-    @classmethod
-    def _has_no_wildcard(cls, topic: str) -> str:
-        if "+" in topic or "#" in topic:
-            raise ValueError("a topic to publish to has no + or #")
-        return topic
+    topic: Topic = "xbtlink/{call_sign}/mo"
+    lossless: bool = False  # also send the whole of each drop that went thinned
 
 
 class OutboxSettings(Section):
@@ -237,6 +238,16 @@ class OutboxSettings(Section):
 
 class HeartbeatSettings(Section):
     every_h: int = Field(default=24, ge=1, le=24 * 30)
+
+
+class TallySettings(Section):
+    every_h: float = Field(default=24, ge=1, le=72)
+
+
+class RequestSettings(Section):
+    key: Secret
+    check_every_h: float | None = Field(default=None, ge=0.25, le=24 * 30)  # None: no paid checks
+    topic: Topic = "xbtlink/{call_sign}/mt"
 
 
 class ShipSettings(StationSettings):
@@ -250,6 +261,8 @@ class ShipSettings(StationSettings):
     argos: ArgosSettings | None = None
     mqtt: BrokerSettings | None = None
     heartbeat: HeartbeatSettings | None = None
+    tally: TallySettings | None = None
+    requests: RequestSettings | None = None
     plan: PlanSettings = PlanSettings()
     qc: QcSettings = QcSettings()
     weather: SensorSettings | None = None
@@ -292,6 +305,28 @@ class ShipSettings(StationSettings):
                 if own.resolve().is_relative_to(folder.resolve()):
                     raise ValueError("recorder.folder holds xbtlink's own files: keep the two apart")
         return self
+
+    @model_validator(mode="after")
+    def _can_tell_and_hear(self) -> Self:
+        modem, requests = self.iridium, self.requests
+        if requests and not (modem or self.mqtt):
+            raise ValueError("requests come by Iridium or by MQTT: add [iridium] or [mqtt]")
+        if requests and requests.check_every_h and (modem is None or modem.model.is_imt):
+            raise ValueError("requests.check_every_h: only a 9601, 9602 or 9603 has a mailbox to check")
+        if requests and self.mqtt and requests.topic == self.mqtt.topic:
+            raise ValueError("requests.topic must differ from mqtt.topic")
+        if self.tally and not (modem or self.argos or self.mqtt):
+            raise ValueError("a tally needs a link: add [iridium], [argos] or [mqtt]")
+        if self.tally_every_h and modem and not modem.header and self.message.format != DENSE:
+            raise ValueError(
+                "[tally] and [requests] need iridium.header, or a tally could be taken for a drop's end"
+            )
+        return self
+
+    @property
+    def tally_every_h(self) -> float | None:
+        """Requests are answered in tallies, so a ship that takes them sends those too."""
+        return (self.tally or TallySettings()).every_h if self.tally or self.requests else None
 
     @property
     def link_bytes(self) -> int:

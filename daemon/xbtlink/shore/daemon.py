@@ -16,6 +16,7 @@ from xbtlink.shore import losses, saved_settings
 from xbtlink.shore import settings as tables
 from xbtlink.shore.alerts.sending import Alerts
 from xbtlink.shore.fleet import Fleet
+from xbtlink.shore.missing import Reckoner
 from xbtlink.shore.pipeline import Pipeline
 from xbtlink.shore.process import Filed
 from xbtlink.shore.publish.publisher import open_publisher
@@ -25,6 +26,10 @@ from xbtlink.shore.receive.imap import ImapReceiver
 from xbtlink.shore.receive.intake import Intake
 from xbtlink.shore.receive.mqtt import MqttReceiver
 from xbtlink.shore.receive.webhook import WebhookReceiver
+from xbtlink.shore.requests.chasing import Chaser
+from xbtlink.shore.requests.handing import Hander
+from xbtlink.shore.routes.route import Home
+from xbtlink.shore.routes.table import open_route
 from xbtlink.shore.settings import ShoreSettings
 from xbtlink.shore.store.inbox import Inbox
 
@@ -38,6 +43,7 @@ RECEIVERS: dict[type, Any] = {
     tables.FolderSettings: FolderReceiver,
 }
 
+LOSS_WATCH = AlarmCode.FLEET.numbered(3)
 LOOK_EVERY_S = 1  # for messages that fall due, and for what an `ingest` has added
 _MOST_LOGGED = 20
 _MOST_FILED = 40  # in one step, which a stop must wait for
@@ -47,6 +53,7 @@ class Shore:
     def __init__(self, station: Station, settings: ShoreSettings, inbox: Inbox, archive: Archive) -> None:
         self.inbox = inbox
         self.archive = archive
+        self.chaser: Chaser | None = None
         self._station = station
         self._pipeline = Pipeline(inbox, archive, settings)
         self._intake = Intake(station, inbox)
@@ -98,6 +105,15 @@ def open_shore(station: Station, settings: ShoreSettings) -> Iterator[Shore]:
             fleet = Fleet(reader, archive.catalogue, settings)
             shore.stages.append(Stage(AlarmCode.FLEET, partial(fleet.watch, station)))
             shore.stages.append(Stage(AlarmCode.FLEET.numbered(2), partial(losses.watch, station, reader)))
+            reckoner = Reckoner(reader, archive.catalogue, settings)
+            shore.stages.append(Stage(LOSS_WATCH, partial(reckoner.watch, station)))
+            if settings.requests.ship:
+                requests = stack.enter_context(Inbox(station.state_dir))
+                shore.chaser = Chaser(station, requests, archive.catalogue, settings)
+                shore.stages.append(shore.chaser.stage)
+                for name, table in settings.requests.routes.items():
+                    route = open_route(table, Home(station.clock, station.state_dir))
+                    shore.stages.append(Hander(station, requests, settings.requests, name, route).stage)
             if settings.alert:
                 shore.stages += Alerts(station, settings.alerts, inbox, fleet).stages
             if settings.publish:

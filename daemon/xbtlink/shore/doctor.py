@@ -3,27 +3,33 @@
 import asyncio
 import errno
 from collections.abc import AsyncIterator, Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 
-from xbtlink.archive.catalogue import CATALOGUE_FILE
+from xbtlink.archive.catalogue import CATALOGUE_FILE, Catalogue
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.checkup import Result, attempt
+from xbtlink.runtime.clock import SystemClock
 from xbtlink.runtime.database import find_damage
 from xbtlink.runtime.disk import is_held
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.health import read_snapshot
-from xbtlink.runtime.mqtt import connect, spare_identifier
+from xbtlink.runtime.keys import KEY_ADVICE, describe_key
+from xbtlink.runtime.mqtt import connect, spare_identifier, subscribe
 from xbtlink.runtime.threads import in_thread
 from xbtlink.shore import losses
 from xbtlink.shore import settings as tables
 from xbtlink.shore.alerts import destination, wording
 from xbtlink.shore.daemon import RECEIVERS
+from xbtlink.shore.missing import Reckoner
 from xbtlink.shore.publish import checks
 from xbtlink.shore.receive.files import find_files
 from xbtlink.shore.receive.imap import MAX_LITERAL_BYTES, tokens_for
 from xbtlink.shore.receive.imap_session import ImapSession
-from xbtlink.shore.receive.mqtt import subscribe
 from xbtlink.shore.receive.signatures import PublicKey
+from xbtlink.shore.requests import handing
+from xbtlink.shore.routes.route import Home
+from xbtlink.shore.routes.table import open_route
 from xbtlink.shore.settings import ShoreSettings
 from xbtlink.shore.store.inbox import INBOX_FILE, Inbox
 from xbtlink.shore.store.ledger import LEDGER_FILE
@@ -31,7 +37,7 @@ from xbtlink.shore.store.ledger import LEDGER_FILE
 _SHORTEST_SECRET = 16
 _LASTING = (AlarmCode.UNREAD_MAIL, AlarmCode.SESSION_LOST, AlarmCode.REFUSED_POST)
 # Only a running daemon can tell whether a port in use is its own, and whether its alerts are taken.
-_WHILE_RUNNING = (AlarmCode.DIRECTIP, AlarmCode.WEBHOOK, AlarmCode.ALERT)
+_WHILE_RUNNING = (AlarmCode.DIRECTIP, AlarmCode.WEBHOOK, AlarmCode.ALERT, AlarmCode.ROUTE)
 
 
 async def check(settings: ShoreSettings, *, send_trial: bool = False) -> AsyncIterator[Result]:
@@ -44,6 +50,13 @@ async def check(settings: ShoreSettings, *, send_trial: bool = False) -> AsyncIt
         yield await attempt(name, in_thread(_alert, alert, send_trial), destination.ADVICE)
     if send_trial and not settings.alert:
         yield Result("alert", False, "there is nowhere to send a trial", "Add an [[alert]] table.")
+    for ship in settings.requests.ship:
+        yield await attempt(
+            AlarmCode.REQUESTS.of(ship.call_sign), in_thread(describe_key, ship.key), KEY_ADVICE
+        )
+    for kind, route in settings.requests.routes.items():
+        home = Home(SystemClock(), settings.state_path)
+        yield await attempt(AlarmCode.ROUTE.of(kind), open_route(route, home).check(), handing.ADVICE)
     faults = list(_damage(settings))
     for result in faults or _missing_drops(settings):
         yield result
@@ -73,6 +86,9 @@ def _missing_drops(settings: ShoreSettings) -> Iterator[Result]:
     if (settings.state_path / INBOX_FILE).is_file():
         with Inbox(settings.state_path, create=False) as inbox:
             alarms |= losses.find(inbox)
+            if (settings.archive.directory / CATALOGUE_FILE).is_file():
+                with Catalogue(settings.archive.directory) as catalogue:
+                    alarms |= Reckoner(inbox, catalogue, settings).alarms(datetime.now(UTC))
     for code, alarm in alarms.items():
         yield Result(code, False, alarm.message, alarm.advice)
 

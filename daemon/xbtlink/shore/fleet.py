@@ -77,7 +77,8 @@ class Fleet:
         self._inbox = inbox
         self._catalogue = catalogue
         self._settings = settings
-        self._read_to = 0
+        self._read_to = self._tallies_read_to = 0
+        self._tallies: dict[str, tuple[datetime, str, str]] = {}
         self._contacts: dict[str, datetime] = {}
         self._beats: dict[str, tuple[datetime, str, Heartbeat]] = {}
 
@@ -86,6 +87,7 @@ class Fleet:
         self._catch_up()
         summaries = {one.ship: one for one in self._catalogue.ships()}
         sightings = [(at, sender, ship) for ship, (at, sender, _) in self._beats.items()]
+        sightings += self._tallies.values()
         for summary in summaries.values():
             sightings += self._sightings(summary.last)
         # A modem can be moved, so a sender belongs to the ship that used it last.
@@ -107,7 +109,7 @@ class Fleet:
 
     async def watch(self, station: Station) -> None:
         """The stage that makes each silence an alarm of the station."""
-        await self._let_receivers_catch_up(station)
+        await let_receivers_catch_up(station, self._settings)
         clock, seen_revision, look_at_s = station.clock, None, 0.0
         while True:
             await clock.sleep(LOOK_EVERY_S)
@@ -144,15 +146,6 @@ class Fleet:
             return f"{ship} no longer counts as silent. It was last heard at {heard}."
         return f"{ship} has been heard again, at {heard}."
 
-    async def _let_receivers_catch_up(self, station: Station) -> None:
-        """After the station has been off, every ship looks silent until its messages have been fetched."""
-        until_s = station.clock.monotonic() + _CATCH_UP_WITHIN_S
-        while station.clock.monotonic() < until_s:
-            states = station.health.snapshot().states
-            if all(name in states and states[name].name != "down" for name in self._settings.receivers):
-                return
-            await station.clock.sleep(1)
-
     def _catch_up(self) -> None:
         span = (self._read_to, self._inbox.outcomes.last_id())
         for sender, at in self._inbox.outcomes.contacts(*span).items():
@@ -165,6 +158,9 @@ class Fleet:
             if ship not in self._beats or at >= self._beats[ship][0]:
                 self._beats[ship] = at, sender, beat
         self._read_to = span[1]
+        for tally_id, at, sender, ship in self._inbox.tallies.heard_since(self._tallies_read_to):
+            self._tallies[ship] = max((at, sender, ship), self._tallies.get(ship, (at, sender, ship)))
+            self._tallies_read_to = tally_id
 
     def _sightings(self, last: CatalogueEntry) -> Iterator[tuple[datetime, str, str]]:
         """The time, sender and ship of each delivery of the last drop that was sent, and not carried home."""
@@ -207,6 +203,16 @@ class Fleet:
         return min(max(math.ceil(_MISSED_DROPS * statistics.median(gaps_h)), LEAST_SILENCE_H), MOST_SILENCE_H)
 
 
+async def let_receivers_catch_up(station: Station, settings: ShoreSettings) -> None:
+    """After the station has been off, every ship looks silent until its messages have been fetched."""
+    until_s = station.clock.monotonic() + _CATCH_UP_WITHIN_S
+    while station.clock.monotonic() < until_s:
+        states = station.health.snapshot().states
+        if all(name in states and states[name].name != "down" for name in settings.receivers):
+            return
+        await station.clock.sleep(1)
+
+
 def reports(vessels: Iterable[Vessel]) -> dict[str, Alarm]:
     """What the ships' last heartbeats say is wrong aboard. These are not alarms of the station."""
     return {
@@ -226,5 +232,10 @@ def silences(vessels: Iterable[Vessel]) -> dict[str, Alarm]:
 
 
 def own_alarms(alarms: Mapping[str, Alarm]) -> dict[str, Alarm]:
-    """Without the silences, which the daemon notes up to a minute late, and only while it runs."""
-    return {code: alarm for code, alarm in alarms.items() if not code.startswith(AlarmCode.SILENT)}
+    """Without those about a ship. The daemon notes these up to a minute late, and only while it runs."""
+    about_ships = (AlarmCode.SILENT, AlarmCode.MISSING)
+    return {code: alarm for code, alarm in alarms.items() if not code.startswith(about_ships)}
+
+
+def lost_drops(alarms: Mapping[str, Alarm]) -> dict[str, Alarm]:
+    return {code: alarm for code, alarm in alarms.items() if code.startswith(AlarmCode.MISSING)}

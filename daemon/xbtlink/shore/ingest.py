@@ -30,6 +30,7 @@ class Account:
             "waiting for other parts": self.states[State.WAITING],
             "heartbeat": self.states[State.HEARTBEAT],
             "details": self.states[State.DETAILS],
+            "tally": self.states[State.TALLY],
             "empty": self.states[State.EMPTY],
             "failed": self.states[State.FAILED],
             "damaged": self.states[State.DAMAGED],

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from xbtlink.archive.archive import Archive
-from xbtlink.shore import desk, details, saved_settings
+from xbtlink.shore import desk, details, saved_settings, tallies
 from xbtlink.shore.process import Filed, Processor
 from xbtlink.shore.reassemble import classify
 from xbtlink.shore.reassemble.join import Joiner
@@ -37,6 +37,7 @@ class Pipeline:
         if self._inbox.has_unread():  # a message's end, a fuller version or a neighbour may be in the backlog
             return Filed(quarantined=quarantined)
         quarantined += details.keep_due(self._inbox, self._catalogue, now)
+        quarantined += tallies.keep_due(self._inbox, self._settings, now)
         filed = self._processor.file_due(now, most_filed)
         self._processor.do_jobs(self._inbox.jobs.due(now, most_filed), now, filed)
         filed.quarantined += quarantined

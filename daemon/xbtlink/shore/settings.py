@@ -27,6 +27,7 @@ from xbtlink.runtime.mqtt import MqttSettings, PublisherSettings
 from xbtlink.runtime.oauth2 import OAuth2Settings
 from xbtlink.runtime.settings import ConfigPath, ListeningAddress, Secret, Section, StationSettings
 from xbtlink.shore.register import BufrSettings, Entry, check_register
+from xbtlink.shore.request_settings import RequestSettings
 
 DEFAULT_FORMATS = ("netcdf", "ctd78")
 PUBLISHED_FOLDER = "published"  # in the archive, and on the console
@@ -210,6 +211,7 @@ class FleetSettings(Section):
     silent_after_h: float | None = Field(default=None, gt=0, le=24 * 3650)  # None: by each ship's habits
     watch_voyages: bool = True
     retired: tuple[str, ...] = ()
+    missing_after_h: float = Field(default=1, ge=0, le=24 * 30)  # until then a drop may only be late
 
 
 class AlertSettings(Section):
@@ -255,6 +257,7 @@ class ShoreSettings(StationSettings):
     fleet: FleetSettings = FleetSettings()
     alert: tuple[AlertSettings, ...] = ()
     publish: PublishSettings | None = None
+    requests: RequestSettings = RequestSettings()
     imap: tuple[ImapSettings, ...] = ()
     mqtt: tuple[SubscriberSettings, ...] = ()
     directip: tuple[DirectIpSettings, ...] = ()

@@ -45,6 +45,15 @@ def demo(
         bool | None,
         typer.Option(help="Also send each drop's ship, voyage and probe. Default: only with dense."),
     ] = None,
+    lose: Annotated[
+        list[int] | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Lose the Nth drop on the way, and let the shore recover it.",
+            show_default=False,
+        ),
+    ] = None,
     serve: Annotated[
         bool, typer.Option("--serve", help="Keep both consoles up, and the voyage going, until Ctrl-C.")
     ] = False,
@@ -59,6 +68,7 @@ def demo(
     """Carry a voyage's drops from a fake ship to a shore station."""
     import asyncio
 
+    from xbtlink.cli.demo import recovery
     from xbtlink.cli.demo.archives import empty_archives
     from xbtlink.cli.demo.carrying import demonstrate, simulated_drops
     from xbtlink.fakes.voyage import Plan
@@ -70,6 +80,12 @@ def demo(
         raise typer.BadParameter("it goes with --serve", param_hint="--port")
     if modem and link != "iridium":
         raise typer.BadParameter("it goes with --link iridium", param_hint="--modem")
+    if lose and (serve or link != "iridium" or modem == "9704"):
+        raise typer.BadParameter(
+            "it does not go with --serve, --link argos or --modem 9704", param_hint="--lose"
+        )
+    if lose and not files and max(lose) > drops:
+        raise typer.BadParameter(f"the voyage has only {drops} drops", param_hint="--lose")
     configure_logs(LogSettings(level="info" if verbose else "warning"))
     problems = Problems()
     chosen: dict[str, object] = {"format": format, "tolerance_c": tolerance, "max_bytes": max_bytes}
@@ -77,8 +93,14 @@ def demo(
     chosen["details"] = is_dense if details is None else details
     message = {key: value for key, value in chosen.items() if value is not None}
     check(message, MessageSettings)  # before an earlier demo is cleared away
-    inputs = read_profiles(files, hints, problems) if files else simulated_drops(drops)
-    plan = Plan(out, message, link, sensors=not files, watched=serve, modem=modem or "9601")
+    inputs = (
+        read_profiles(files, hints, problems)
+        if files
+        else simulated_drops(drops, recovery.DAYS if lose else 0)
+    )
+    plan = Plan(
+        out, message, link, sensors=not files, watched=serve, modem=modem or "9601", lost=tuple(lose or ())
+    )
     with empty_archives(out, files or ()):
         if serve:
             from xbtlink.cli.demo.serving import serve_demo

@@ -10,6 +10,7 @@ from xbtcodecs.messages.packing import pack, unpack
 from xbtcodecs.packets import argos, iridium
 from xbtcodecs.profile import Profile
 from xbtlink.cli.demo.details import Landed, carry_details
+from xbtlink.cli.demo.recovery import recover
 from xbtlink.cli.problems import Problems, printable
 from xbtlink.cli.profiles.inputs import Input
 from xbtlink.fakes import boxes, ocean
@@ -32,9 +33,9 @@ _ONE_MESSAGE_BYTES = {"iridium": iridium.PARCEL_DATA_BYTES, "argos": argos.messa
 _ROW = "{:>4}  {:16}  {:18}  {:24}  {}"
 
 
-def simulated_drops(count: int) -> Iterator[Input]:
-    """A voyage that ends about now."""
-    start = datetime.now(UTC) - timedelta(hours=_INTERVAL_H * (count - 1), minutes=10)
+def simulated_drops(count: int, days_ago: int = 0) -> Iterator[Input]:
+    """A voyage that ends about now, or so many days ago."""
+    start = datetime.now(UTC) - timedelta(days=days_ago, hours=_INTERVAL_H * (count - 1), minutes=10)
     drops = ocean.voyage(start, count, call_sign=CALL_SIGN, interval_h=_INTERVAL_H, faults=_FAULTS)
     for profile, (serial, batch) in zip(drops, boxes.probes(), strict=False):
         detailed = profile.replace(**_DETAILS, probe_serial=serial, probe_batch_date=batch)
@@ -57,6 +58,7 @@ def _what_next(voyage: Voyage) -> str:
         "See what the ship sent:": f"outbox list --archive {ship}",
         "Print the temperatures that arrived:": f"export --archive {shore} --to tidy",
         "Make the voyage's report, to open in a browser:": f"report --archive {shore} --out {page}",
+        "See a drop being lost on the way, and recovered:": "demo --lose 4 --out trial",
         "Watch a new voyage on the ship's and the shore's consoles:": "demo --serve",
     }
     lines += ["", "What to try next"]
@@ -72,21 +74,31 @@ async def carry_all(voyage: Voyage, drops: Iterable[Input], problems: Problems) 
     ways = f"sent as {sent_as} by {voyage.plan.link.title()}", f"{other}, in one message"
     print(_ROW.format("", "", "", *ways))
     print(_ROW.format("drop", "time (UTC)", "verdict", figures, figures), flush=True)
-    landed = [Landed.of(await carry_one(voyage, drop, problems)) for drop in drops]
+    landed, lost = [], []
+    for count, drop in enumerate(drops, start=1):
+        crossing = await carry_one(voyage, drop, problems, is_lost=count in voyage.plan.lost)
+        landed.append(Landed.of(crossing))
+        if crossing and crossing.sent.state is State.SENT and count in voyage.plan.lost:
+            lost.append(crossing.sent)
+    if voyage.plan.lost:
+        with problems.guard("the lost drops"):
+            if not lost:
+                raise DataError("the ship sent none of the drops that were to be lost")
+            await recover(voyage, lost)
     with problems.guard("details"):
         await carry_details(voyage, landed)
 
 
 async def carry_one(
-    voyage: Voyage, drop: Input, problems: Problems, speed: float | None = None
+    voyage: Voyage, drop: Input, problems: Problems, speed: float | None = None, *, is_lost: bool = False
 ) -> Crossing | None:
     with problems.guard(drop.name):
-        crossing = await voyage.carry(drop.profile, speed)
+        crossing = await voyage.carry(drop.profile, speed, is_lost=is_lost)
         compared = await asyncio.to_thread(
             _compare, crossing, _other_format(voyage), _ONE_MESSAGE_BYTES[voyage.plan.link]
         )
         print(printable(_row(crossing, compared)), flush=True)
-        if crossing.sent.state is State.SENT and crossing.ashore is None:
+        if crossing.sent.state is State.SENT and crossing.ashore is None and not is_lost:
             problems.add(drop.name, "it was sent, but the shore did not archive it")
         return crossing
     return None
@@ -112,10 +124,11 @@ def _figures(message: bytes, aboard: Profile, ashore: Profile) -> str:
 
 def _row(crossing: Crossing, compared: str) -> str:
     aboard, ashore = crossing.aboard, crossing.ashore
+    absent = "lost on the way" if crossing.sent.state is State.SENT else "not sent"
     return _ROW.format(
         str(aboard.drop_number),
         f"{aboard.time:%Y-%m-%d %H:%M}" if aboard.time else "unknown",
         str(aboard.quality or "unchecked"),
-        _figures(crossing.sent.message or b"", aboard, ashore) if ashore else "not sent",
+        _figures(crossing.sent.message or b"", aboard, ashore) if ashore else absent,
         compared,
     ).rstrip()

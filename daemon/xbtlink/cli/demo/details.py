@@ -41,8 +41,7 @@ async def carry_details(voyage: Voyage, landed: Sequence[Landed | None]) -> None
             await voyage.ship.until(sender.store.all_have_gone)
     except TimeoutError:
         raise DataError(f"the ship did not send them in {PATIENCE_S} s") from None
-    await voyage.shore.receive(*voyage.sky.deliveries())
-    await voyage.shore.drain()
+    await voyage.deliver()
     sent = [one for one in landed if one and one.details]
     if not sent:
         print("\nThese drops have no details to send.")
@@ -51,18 +50,18 @@ async def carry_details(voyage: Voyage, landed: Sequence[Landed | None]) -> None
     arrived = [_details_ashore(one, voyage.shore.archive.catalogue) for one in sent]
     whole = sum(ashore.keys() >= one.details.keys() for one, ashore in zip(sent, arrived, strict=True))
     print()
-    _say(
+    say(
         f"The details of {whole} of {counted(len(sent), 'drop')} are ashore. They went in "
         f"{counted(len(costs), 'message')} of {sum(costs)} bytes in all, with the link's headers: "
         f"{sum(costs) / len(sent):.1f} bytes a drop."
     )
     if len(sent) < _VOYAGE_DROPS:
-        _say(f"A longer voyage shares the cost of stating the ship: try --drops {_VOYAGE_DROPS}.")
+        say(f"A longer voyage shares the cost of stating the ship: try --drops {_VOYAGE_DROPS}.")
     listed = ", ".join(f"{name} {details.show(value)}" for name, value in arrived[-1].items())
-    _say(f"The last drop has, ashore: {listed or 'none'}.")
+    say(f"The last drop has, ashore: {listed or 'none'}.")
 
 
-def _say(sentences: str) -> None:
+def say(sentences: str) -> None:
     print(textwrap.fill(printable(sentences), _COLUMNS, break_on_hyphens=False), flush=True)
 
 

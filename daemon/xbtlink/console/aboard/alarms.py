@@ -21,6 +21,7 @@ _NO_MODEM = Notice(
 )
 _NO_GPS = "Write down the UTC time and the position of each drop, and check the GPS's power and cable."
 _NO_WEATHER = Notice("The weather sensors are not being recorded.", "Carry on. Check them when you can.")
+_NO_REQUESTS = Notice("The shore cannot ask this ship for drops.", f"Carry on: drops still go. {_TELL}")
 _NO_FOLDER = Notice(
     "The recorder's computer cannot be reached.",
     "Check that it is on, and its network cable. Drops that it saves meanwhile are picked up later.",
@@ -81,6 +82,9 @@ _NOTICES: dict[str, Notice] = {
     AlarmCode.DETAILS: Notice(
         "The probes' serials are not being sent.", f"Carry on: drops still go. {_TELL}"
     ),
+    AlarmCode.TALLY: Notice("The list of drops is not being sent.", f"Carry on: drops still go. {_TELL}"),
+    AlarmCode.REQUESTS: _NO_REQUESTS,
+    AlarmCode.REQUESTS.numbered(2): _NO_REQUESTS,
     AlarmCode.DROP_FAILED: Notice("A drop is saved, but could not be checked or sent.", f"Carry on. {_TELL}"),
     AlarmCode.WEATHER: _NO_WEATHER,
     AlarmCode.NO_WEATHER: _NO_WEATHER,

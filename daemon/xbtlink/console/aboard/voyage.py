@@ -4,30 +4,24 @@ import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TypeVar
 
 from aiohttp import web
 
 from xbtcodecs import details
-from xbtcodecs.errors import XbtError
 from xbtcodecs.notation import text
 from xbtlink.archive.naming import safe_name
 from xbtlink.console.aboard import fields
 from xbtlink.console.aboard.ask import ShipAsk
+from xbtlink.console.aboard.plan_form import plan_fields, read_plan, read_upload
 from xbtlink.console.forms import WHOLE_FORM, Form
 from xbtlink.console.replies import Refusal, as_file, see_other
 from xbtlink.console.site import Route, Site
-from xbtlink.runtime.errors import ConfigError
-from xbtlink.runtime.settings import check
 from xbtlink.ship.daemon import Ship
 from xbtlink.ship.plan.areas import read_areas
-from xbtlink.ship.plan.motion import KM_A_MILE
-from xbtlink.ship.plan.plan import MAX_LINES, DropPlan, format_lines, read_plan_dat, turns
+from xbtlink.ship.plan.plan import turns
 from xbtlink.ship.plan.settings import MAX_PROBES
 from xbtlink.ship.saved_voyage import drops_of, write_zip
 from xbtlink.ship.store.logbook import Kind, Origin, Voyage, plan_value
-
-T = TypeVar("T")
 
 PAGE = "/voyage"
 # From BUFR's code table 0-22-178.
@@ -64,6 +58,7 @@ class VoyagePages:
             "/voyage/end": self._end,
             "/plan": self._set_plan,
             "/plan/clear": lambda ask: self._enter(ask, {Kind.PLAN: None}),
+            "/plan/seen": self._see_plan,
             "/plan/skip": self._skip,
             "/plan/areas": self._set_areas,
             "/plan/areas/clear": lambda ask: self._enter(ask, {Kind.AREAS: None}),
@@ -93,7 +88,7 @@ class VoyagePages:
             stated={name: details.show(stated[name]) if stated.get(name) else None for name in _DETAILS},
             launchers=launchers,
             plan=plan,
-            plan_fields=_plan_fields(plan),
+            plan_fields=plan_fields(plan),
             turns=turns(plan) if plan else [],
             configured_areas=self._ship.plan.configured_areas,
             voyages=voyages,
@@ -126,10 +121,17 @@ class VoyagePages:
         return self._enter(ask, {Kind.END: None}) if self._is_under_way() else see_other(PAGE)
 
     def _set_plan(self, ask: ShipAsk) -> web.Response:
-        plan = _read_plan(ask.form)
+        plan = read_plan(ask.form)
         if plan and plan.needs_position and self._ship.settings.gps is None:
             ask.form.refuse(WHOLE_FORM, _NO_GPS)
         return self._enter(ask, {Kind.PLAN: plan_value(plan)})
+
+    def _see_plan(self, ask: ShipAsk) -> web.Response:
+        """Not one that has come since the page was shown."""
+        entry = ask.standing.plan_entry
+        if entry is None or ask.form.text("entry") not in ("", str(entry.id)):
+            return see_other("/")
+        return self._enter(ask, {Kind.SEEN: entry.id}, "/")
 
     def _skip(self, ask: ShipAsk) -> web.Response:
         """A script need not name the station."""
@@ -142,7 +144,7 @@ class VoyagePages:
         form = ask.form
         if self._ship.settings.gps is None:
             form.refuse(WHOLE_FORM, _NO_GPS)
-        if _read_upload(form, "areas", read_areas) is None:
+        if read_upload(form, "areas", read_areas) is None:
             form.refuse("areas", "choose a GeoJSON file")
             return self._page(ask)
         return self._enter(ask, {Kind.AREAS: text.decode(form.uploads["areas"].content)})
@@ -185,55 +187,3 @@ class VoyagePages:
 def _read_details(form: Form) -> dict[str, object]:
     read = {name: form.read(name, parse, required=name == "voyage") for name, parse in _DETAILS.items()}
     return {name: value for name, value in read.items() if value is not None}
-
-
-def _read_upload(form: Form, name: str, read: Callable[[bytes], T]) -> T | None:
-    if (upload := form.uploads.get(name)) is None:
-        return None
-    try:
-        return read(upload.content)
-    except XbtError as error:
-        form.refuse(name, f"the file {upload.name[:80]}: {error}")
-        return None
-
-
-def _read_plan(form: Form) -> DropPlan | None:
-    """A file takes the place of the lines that are typed."""
-    from_file = "file" in form.uploads
-    lines = (
-        _read_upload(form, "file", read_plan_dat) if from_file else form.read("lines", fields.lines)
-    ) or ()
-    if len(lines) > MAX_LINES:
-        form.refuse("file" if from_file else "lines", f"a plan has at most {MAX_LINES:,} lines")
-    miles, length_miles = (
-        form.read("every_miles", fields.amount(5000)),
-        form.read("length_miles", fields.amount(50_000)),
-    )
-    table = {
-        "lines": lines[::-1] if form.text("reverse") else lines,
-        "in_order": from_file or not form.text("side_by_side"),
-        "every_km": miles and miles * KM_A_MILE,
-        "every_h": form.read("every_h", fields.amount(1000)),
-        "length_km": length_miles and length_miles * KM_A_MILE,
-        "length_h": form.read("length_h", fields.amount(10_000)),
-    }
-    if form.errors:
-        return None
-    try:
-        return check(table, DropPlan)
-    except ConfigError as error:
-        form.refuse("file" if from_file else "lines" if lines else WHOLE_FORM, str(error))
-        return None
-
-
-def _plan_fields(plan: DropPlan | None) -> dict[str, str]:
-    if plan is None:
-        return {}
-    amounts = {
-        "every_miles": plan.every_km and plan.every_km / KM_A_MILE,
-        "every_h": plan.every_h,
-        "length_miles": plan.length_km and plan.length_km / KM_A_MILE,
-        "length_h": plan.length_h,
-    }
-    shown = {name: f"{amount:.4f}".rstrip("0").rstrip(".") for name, amount in amounts.items() if amount}
-    return shown | {"lines": format_lines(plan.lines)}

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from xbtcodecs.earth import wrapped
 from xbtcodecs.errors import DataError
+from xbtcodecs.messages import request
 from xbtcodecs.notation import angles, text
 from xbtcodecs.notation.angles import Axis
 from xbtlink.runtime.settings import Section
@@ -74,6 +75,10 @@ class DropPlan(Section):
             return [self.lines] if self.lines else []
         by_axis = ([line for line in self.lines if line.axis == axis] for axis in ("latitude", "longitude"))
         return [run for run in by_axis if run]
+
+
+def as_wish(plan: DropPlan) -> request.Plan:
+    return request.Plan(**plan.model_dump())
 
 
 def way_of(run: Sequence[Line], index: int) -> int:

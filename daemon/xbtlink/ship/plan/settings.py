@@ -63,7 +63,7 @@ class PlanSettings(Section):
         return bool(self.latitudes or self.longitudes or self.file or self.every_km or self.no_drop)
 
     def drop_plan(self) -> DropPlan | None:
-        lines = _read(self.file, read_plan_dat) if self.file else ()
+        lines = read_file(self.file, read_plan_dat) if self.file else ()
         lines += tuple(Line("latitude", degrees) for degrees in self.latitudes)
         lines += tuple(Line("longitude", degrees) for degrees in self.longitudes)
         intervals = self.model_dump(
@@ -75,10 +75,10 @@ class PlanSettings(Section):
         return check({"lines": lines, "in_order": in_order} | intervals, DropPlan)
 
     def areas(self) -> tuple[Area, ...]:
-        return _read(self.no_drop, read_areas) if self.no_drop else ()
+        return read_file(self.no_drop, read_areas) if self.no_drop else ()
 
 
-def _read(path: Path, read: Callable[[bytes], T]) -> T:
+def read_file(path: Path, read: Callable[[bytes], T]) -> T:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise DataError(f"it is over {MAX_FILE_BYTES >> 20} MiB")

@@ -111,6 +111,34 @@ MIGRATIONS = (
     CREATE INDEX detail_untold ON detail (outbox_id) WHERE told_in IS NULL;
     CREATE TABLE told_voyage (id INTEGER PRIMARY KEY, times INTEGER NOT NULL, drops INTEGER NOT NULL);
     """,
+    """
+    ALTER TABLE outbox ADD COLUMN had INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE sent_whole (outbox_id INTEGER PRIMARY KEY);  -- by broadband, after it went thinned
+    CREATE TABLE request (
+        incoming_id INTEGER PRIMARY KEY REFERENCES incoming,
+        time REAL NOT NULL,
+        verdict TEXT NOT NULL,
+        number INTEGER UNIQUE,  -- none for one that failed the checks
+        kind TEXT,
+        unsent INTEGER NOT NULL DEFAULT 0,
+        status BLOB NOT NULL DEFAULT x'',
+        urgent INTEGER NOT NULL DEFAULT 0,
+        tellings INTEGER NOT NULL DEFAULT 0  -- how many more tallies are to have its answer
+    );
+    CREATE INDEX request_to_tell ON request (incoming_id) WHERE tellings > 0;
+    CREATE TABLE tally_line (
+        serial INTEGER PRIMARY KEY,
+        key TEXT NOT NULL,
+        withdraws INTEGER NOT NULL,
+        noted_at REAL NOT NULL,
+        fate TEXT NOT NULL,
+        number INTEGER NOT NULL,
+        minute REAL,
+        checksum INTEGER,
+        replaces INTEGER
+    );
+    CREATE INDEX tally_line_by_key ON tally_line (key);
+    """,
 )
 
 

@@ -33,11 +33,13 @@ class Kind(StrEnum):
     SERIAL = "serial"
     BATCH = "batch"
     REMARK = "remark"
+    SEEN = "seen"  # a plan from the shore, by an officer
 
 
 class Origin(StrEnum):
     CONFIGURATION = "configuration"
     CONSOLE = "console"
+    SHORE = "shore"
 
 
 @dataclass(frozen=True)

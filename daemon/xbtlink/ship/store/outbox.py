@@ -22,6 +22,8 @@ from xbtlink.runtime.database import Database
 NO_TOPIC = 0  # of a handover that is one parcel, in a session of Short Burst Data
 KEPT_BY_HAND = "a person chose to keep it"
 WITHDRAWS_A_TIME = "it takes the wrong time off the GTS"
+# Before a drop's key, in the key of a message that the shore has asked for.
+AGAIN, WITHOUT_LOSS, WITHDRAWAL = "asked again ", "asked whole ", "asked withdrawal "
 # Two forms of one drop go in the order in which they were made, since the shore takes the last.
 _READY = (
     "state = 'waiting' AND NOT EXISTS (SELECT 1 FROM outbox AS earlier"
@@ -62,11 +64,12 @@ class OutboxEntry:
     sent_at: datetime | None
     queued_at: datetime | None  # None if the ship had no believable time
     revision: int
+    had: int = 0  # a bit for each parcel that the shore has already
 
     @property
     def name(self) -> str:
         if not self.is_drop:
-            return self.key
+            return self.note or self.key
         return f"drop {self.drop_number}" if self.drop_number else "an unnumbered drop"
 
 
@@ -120,6 +123,18 @@ class Outbox:
         """Something other than a drop. It goes after the drops, and replaces an unsent one of its key."""
         self._insert(key, message, is_drop=False, state=State.WAITING, note="")
 
+    def add_asked(
+        self, key: str, name: str, message: bytes, like: OutboxEntry | None = None, had: int = 0
+    ) -> None:
+        """A drop's message that the shore has asked for, unless that waits already. It goes after the drops.
+
+        It is cut and numbered `like` an earlier one, so that its parcels fit those that the shore `had`.
+        """
+        with self._database.transaction():
+            if (last := self.find(key)) is None or last.state is not State.WAITING:
+                cut = {"sequence": like.sequence, "packing": like.packing, "had": had} if like else {}
+                self._insert(key, message, is_drop=False, state=State.WAITING, note=name, **cut)
+
     def entry(self, entry_id: int) -> OutboxEntry | None:
         return next(iter(self._select("id = ?", entry_id)), None)
 
@@ -131,6 +146,27 @@ class Outbox:
         """The latest form of a drop that has gone, or has begun to."""
         gone = "(state = 'sent' OR (state = 'waiting' AND packets_sent > 0))"
         return next(iter(self._select(f"key = ? AND {gone} ORDER BY id DESC LIMIT 1", key)), None)
+
+    def forms(self, key: str) -> list[OutboxEntry]:
+        """Of one drop, the earliest first."""
+        return self._select("key = ? ORDER BY id", key)
+
+    def launched(self, number: int, since: datetime, before: datetime) -> list[OutboxEntry]:
+        """The forms with this number, modulo 256, and such a time. The earliest come first."""
+        where = "is_drop AND coalesce(drop_number, 0) & 255 = ? AND time >= ? AND time < ? ORDER BY id"
+        return self._select(where, number, since.timestamp(), before.timestamp())
+
+    def changed_since(self, revision: int) -> list[OutboxEntry]:
+        return self._select("revision > ? AND is_drop ORDER BY revision", revision)
+
+    def next_to_send_whole(self) -> OutboxEntry | None:
+        """The newest drop that has gone, and that broadband has yet to look at."""
+        is_last = "id = (SELECT max(id) FROM outbox AS other WHERE other.key = outbox.key)"
+        where = f"state = 'sent' AND is_drop AND id NOT IN sent_whole AND {is_last}"
+        return next(iter(self._select(f"{where} ORDER BY id DESC LIMIT 1")), None)
+
+    def mark_sent_whole(self, entry_id: int) -> None:
+        self._database.change("INSERT OR IGNORE INTO sent_whole VALUES (?)", (entry_id,))
 
     def drop_keys(self) -> set[str]:
         return {key for (key,) in self._database.query("SELECT DISTINCT key FROM outbox WHERE is_drop")}
@@ -168,7 +204,9 @@ class Outbox:
             return sequence
 
     def note_progress(self, entry_id: int, packets_sent: int, packing: str) -> None:
-        self._update(entry_id, packets_sent=packets_sent, packing=packing)
+        """Which parcels the shore has is known only for the way in which they were cut before."""
+        columns = "packets_sent = ?1, had = iif(packing IS ?2, had, 0), packing = ?2"
+        self._database.change(f"UPDATE outbox SET {columns} WHERE id = ?3", (packets_sent, packing, entry_id))
 
     def hand_over(self, handover: Handover) -> bool:
         """Count its bytes, and mark its entry as begun. False if that is no longer to be sent."""
@@ -318,8 +356,13 @@ class Outbox:
     def _insert(self, key: str, message: bytes | None, **values: object) -> None:
         with self._database.transaction() as connection:
             self._make_room(key, values["note"])
+            if values["is_drop"]:  # an earlier form must not reach the shore after this one
+                sql = "DELETE FROM outbox WHERE key IN (?, ?) AND state = 'waiting'"
+                connection.execute(sql, (AGAIN + key, WITHOUT_LOSS + key))
             values["revision"] = _next_revision(connection) if values["is_drop"] else 0
-            values |= {"key": key, "message": message, "sequence": message and _next_sequence(connection)}
+            if values.get("sequence") is None:
+                values["sequence"] = message and _next_sequence(connection)
+            values |= {"key": key, "message": message}
             connection.execute(
                 f"INSERT INTO outbox ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})",
                 tuple(values.values()),

@@ -15,6 +15,7 @@ from xbtlink.runtime.disk import write_atomically
 from xbtlink.ship.store.outbox import Outbox, OutboxEntry
 
 LOG_FILE = "outbox.log"
+_FIELDS = [name for name in OutboxEntry.__dataclass_fields__ if name != "had"]  # which no drop's row uses
 
 
 class OutboxLog:
@@ -68,7 +69,7 @@ def _rows(path: Path) -> Iterator[dict[str, Any]]:
         for line in file:
             try:
                 row = json.loads(line.strip(b"\0"))
-                row = {name: row[name] for name in OutboxEntry.__dataclass_fields__}
+                row = {name: row[name] for name in _FIELDS}
                 yield row | {
                     "message": row["message"] and bytes.fromhex(row["message"]),
                     "revision": int(row["revision"]),

@@ -103,11 +103,12 @@ class Dispatch:
         """A message for the ship, with the modem's number for it."""
         if await asyncio.to_thread(self.outbox.keep_incoming, self.now(), number, data, billed):
             log.info("message received", mtmsn=number, bytes=len(data), data=repr(data[:LOGGED_BYTES])[1:])
+            self.wakeup.wake_all()
 
     async def mark_sent(self, entry: OutboxEntry, link: str) -> None:
         await asyncio.to_thread(self._store_sent, entry.id, link, self.now())
         log.info(
-            "drop sent" if entry.is_drop else f"{entry.key} sent",
+            "drop sent" if entry.is_drop else f"{entry.name} sent",
             drop=entry.drop_number,
             link=link,
             sequence=entry.sequence,

@@ -37,48 +37,26 @@ _TROUBLES = {
 
 
 @dataclass(eq=False)
-class HeartbeatSender:
+class StatusTaker:
     _station: Station
     _call_sign: str
-    _every_h: int
     _outbox: Outbox
     _navigation: Navigation
-    _queue: Callable[[str, bytes], Awaitable[None]]
 
     def __post_init__(self) -> None:
-        self.stage = Stage(KEY, self._run, "Free some disk space.")
-        self._every = timedelta(hours=self._every_h)
-        self._queued_s: float | None = None
         major, minor, patch, *_ = (*map(int, re.findall(r"\d+", version("xbtlink"))), 0, 0)
         self._version = major, minor, patch
 
-    async def _run(self) -> None:
-        clock, navigation = self._station.clock, self._navigation
-        for _ in range(FIX_WITHIN_S // SETTLE_S):
-            await clock.sleep(SETTLE_S)
-            if navigation.last_fix or not navigation.max_fix_age_s:  # or there is no GPS
-                break
-        while True:
-            if await self._is_due():
-                counts, free_mb = await asyncio.to_thread(self._count_and_measure)
-                await self._queue(KEY, heartbeat.encode(self._take(counts, free_mb)))
-                self._queued_s = clock.monotonic()
-            self._station.health.set_state(KEY, "on", f"every {self._every // timedelta(hours=1)} h")
-            await clock.sleep(LOOK_EVERY_S)
-
-    async def _is_due(self) -> bool:
-        """A clock that jumps cannot make it send more often, and nor can a restart."""
-        if self._queued_s is not None:
-            return self._station.clock.monotonic() - self._queued_s >= self._every.total_seconds()
-        last, now = await asyncio.to_thread(self._outbox.find, KEY), self._navigation.time()
-        then = heartbeat.decode(last.message).time if last and last.message else None
-        return then is None or now is None or not timedelta() <= now - then < self._every
+    async def take(self) -> bytes:
+        """A heartbeat of this moment."""
+        counts, free_mb = await asyncio.to_thread(self._count_and_measure)
+        return heartbeat.encode(self._describe(counts, free_mb))
 
     def _count_and_measure(self) -> tuple[dict[State, int], float]:
         folders = (self._station.state_dir, self._station.settings.archive.directory)
         return self._outbox.counts(), min(shutil.disk_usage(folder).free for folder in folders) / 1e6
 
-    def _take(self, counts: dict[State, int], free_mb: float) -> Heartbeat:
+    def _describe(self, counts: dict[State, int], free_mb: float) -> Heartbeat:
         snapshot, fix = self._station.health.snapshot(), self._navigation.fix()
         troubles = Trouble(0)
         for code in (
@@ -95,3 +73,39 @@ class HeartbeatSender:
             troubles=troubles,
             version=self._version,
         )
+
+
+@dataclass(eq=False)
+class HeartbeatSender:
+    _station: Station
+    _every_h: int
+    _outbox: Outbox
+    _navigation: Navigation
+    _take: Callable[[], Awaitable[bytes]]
+    _queue: Callable[[str, bytes], Awaitable[None]]
+
+    def __post_init__(self) -> None:
+        self.stage = Stage(KEY, self._run, "Free some disk space.")
+        self._every = timedelta(hours=self._every_h)
+        self._queued_s: float | None = None
+
+    async def _run(self) -> None:
+        clock, navigation = self._station.clock, self._navigation
+        for _ in range(FIX_WITHIN_S // SETTLE_S):
+            await clock.sleep(SETTLE_S)
+            if navigation.last_fix or not navigation.max_fix_age_s:  # or there is no GPS
+                break
+        while True:
+            if await self._is_due():
+                await self._queue(KEY, await self._take())
+                self._queued_s = clock.monotonic()
+            self._station.health.set_state(KEY, "on", f"every {self._every // timedelta(hours=1)} h")
+            await clock.sleep(LOOK_EVERY_S)
+
+    async def _is_due(self) -> bool:
+        """A clock that jumps cannot make it send more often, and nor can a restart."""
+        if self._queued_s is not None:
+            return self._station.clock.monotonic() - self._queued_s >= self._every.total_seconds()
+        last, now = await asyncio.to_thread(self._outbox.find, KEY), self._navigation.time()
+        then = heartbeat.decode(last.message).time if last and last.message else None
+        return then is None or now is None or not timedelta() <= now - then < self._every

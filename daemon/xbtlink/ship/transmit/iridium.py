@@ -1,6 +1,7 @@
 """The stage that empties the outbox through an Iridium modem for Short Burst Data, in parcels."""
 
 import asyncio
+import math
 import random
 from functools import partial
 
@@ -17,7 +18,9 @@ FAILURES_BEFORE_ALARM = 16  # about an hour
 
 
 class IridiumLink:
-    def __init__(self, dispatch: Dispatch, settings: IridiumSettings) -> None:
+    def __init__(
+        self, dispatch: Dispatch, settings: IridiumSettings, check_every_h: float | None = None
+    ) -> None:
         self.imei = ""
         self.signal: int | None = None  # bars, 0 to 5, before the last session
         self._dispatch = dispatch
@@ -27,6 +30,8 @@ class IridiumLink:
         self._chance = random.Random()
         self._failures = 0
         self._mail_waits = False
+        self._check_every_s = check_every_h * 3600 if check_every_h else math.inf
+        self._checked_s = self._clock.monotonic()  # any session that gets through fetches what waits
 
     async def run(self) -> None:
         witness = partial(self._dispatch.station.capture.record, CHANNEL)
@@ -79,7 +84,9 @@ class IridiumLink:
         if not self._dispatch.broadband and (entry := await self._dispatch.next_to_send()):
             return await self._send_parcel(modem, entry)
         billed = self._settings.tariff.billed(MAILBOX_CHECK_BYTES)
-        if self._mail_waits and await self._dispatch.allows(billed, self._settings.daily_bytes):
+        is_time = self._clock.monotonic() - self._checked_s >= self._check_every_s
+        if (self._mail_waits or is_time) and await self._dispatch.allows(billed, self._settings.daily_bytes):
+            self._checked_s = self._clock.monotonic()
             if await self._lacks_system_time(modem):
                 return sbd.NO_SYSTEM_TIME
             await self._dispatch.charge(billed)
@@ -124,10 +131,14 @@ class IridiumLink:
             header=settings.header,
             packet_bytes=settings.packet_bytes,
         )
-        return parcels, entry.packets_sent if entry.packing == self._packing else 0
+        if entry.packing != self._packing:
+            return parcels, 0
+        lacking = [parcel for place, parcel in enumerate(parcels) if not entry.had >> place & 1]
+        return lacking or parcels, entry.packets_sent
 
     async def _settle(self, handover: Handover, session: sbd.Session) -> None:
         if session.outcome is sbd.Outcome.SENT:
+            self._checked_s = self._clock.monotonic()
             await self._note_parcel_sent(handover)
         may_be_billed = session.outcome in (sbd.Outcome.SENT, sbd.Outcome.UNSURE)
         await asyncio.to_thread(self._dispatch.outbox.end_session, refund=not may_be_billed)

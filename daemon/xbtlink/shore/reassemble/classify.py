@@ -46,7 +46,7 @@ def _label_each(stored: StoredRaw, settings: ShoreSettings) -> Iterator[Labelled
 
 def _label(delivery: Delivery, at: float, settings: ShoreSettings) -> Label:
     label = _label_content(delivery, at)
-    if settings.allow_senders is None or delivery.sender in settings.allow_senders:
+    if settings.allow_senders is None or delivery.sender in settings.allow_senders or delivery == _NOTHING:
         return label
     is_xbt = label.kind in (Kind.WHOLE, Kind.START, Kind.PACKET) or (
         label.kind == Kind.PARCEL and label.state is State.WAITING

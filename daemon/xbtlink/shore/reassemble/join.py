@@ -16,6 +16,7 @@ from xbtlink.shore.store.rows import AT_ONCE, Kind, Message, Piece, State
 DOUBT_S = 600  # how long a doubtful join waits for pieces that would correct it
 
 _MOMSN_REACH = 256
+_TELLING_BYTES = 6  # fewer could be any message's
 # Parcels on each side of a new one. A flood with one sequence number is joined a stretch at a time.
 _STRETCH = 32
 
@@ -33,6 +34,9 @@ class Joiner:
         for piece in new:
             if piece.kind == Kind.WHOLE:
                 self._store(Solution([Join(piece.body, [[piece]])]))
+                for stray in self._deliveries.strays(_STRETCH):  # its message has now come by another link
+                    if len(data := parcels.SCHEME.data(stray)) >= _TELLING_BYTES and data in piece.body:
+                        self._deliveries.set_aside(stray.id, State.DUPLICATE, None)
                 yield
         settled: set[int] = set()
         new_parcels = sorted((one for one in new if one.kind == Kind.PARCEL), key=lambda one: one.order)
@@ -63,7 +67,16 @@ class Joiner:
         solution.joins = [join for join in solution.joins if any(one.id in inner for one in join.parts[0])]
         solution.misfits = {id_: reason for id_, reason in solution.misfits.items() if id_ in inner}
         self._store(solution)
+        self._excuse_twins(solution, [*sides[0], *sides[1]])
         return without_edges(2 * _STRETCH)
+
+    def _excuse_twins(self, solution: Solution, pieces: Sequence[Piece]) -> None:
+        """A parcel that is too old to join the copy of its message that was sent again is no loss."""
+        claimed = {one.id for join in solution.joins for copies in join.parts for one in copies}
+        bodies = {copies[0].body for join in solution.joins if not join.missing for copies in join.parts}
+        for one in pieces:
+            if one.id not in claimed and one.body in bodies:
+                self._deliveries.set_aside(one.id, State.DUPLICATE, None)
 
     def _join_headerless(self, new: Sequence[Piece]) -> Iterator[None]:
         senders = set(filter(self._deliveries.sends_headerless, {piece.sender for piece in new}))

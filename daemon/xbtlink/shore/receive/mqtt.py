@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 from xbtcodecs.deliveries.formats import MAX_BYTES
 from xbtcodecs.times import format_time, parse_time
 from xbtlink.runtime.alarms import AlarmCode
-from xbtlink.runtime.errors import DeviceError
-from xbtlink.runtime.mqtt import acknowledge, connect, has_session
+from xbtlink.runtime.mqtt import acknowledge, connect, has_session, subscribe
 from xbtlink.shore.receive.intake import Receiver
 from xbtlink.shore.settings import ShoreSettings, SubscriberSettings
 from xbtlink.shore.store.rows import Bookmark, Raw, within_limit
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
     from aiomqtt import Client, Message
 
 _BATCH_MESSAGES = 100
-_AT_LEAST_ONCE = 1
 _IDENTIFIER = "mqtt "  # and then the topics and the broker
 _UNSUBSCRIBE_AFTER_S = 600  # a broker may throw away what it has queued for a topic that is given up
 _LOSS_SHOWN_FOR = timedelta(days=1)  # nothing that the station can do would mend it
@@ -131,13 +129,3 @@ def sender_in(topic: str, filters: Sequence[str]) -> str | None:
     pattern = pattern[2:] if pattern[:1] == ["$share"] else pattern
     wild = (level for level, wanted in zip(levels, pattern, strict=False) if wanted in ("+", "#"))
     return next(wild, levels[-1])[:64] or None
-
-
-async def subscribe(client: "Client", topics: Sequence[str]) -> None:
-    for topic in topics:
-        (answer,) = await client.subscribe(topic, _AT_LEAST_ONCE)
-        if getattr(answer, "value", answer) != _AT_LEAST_ONCE:
-            raise DeviceError(
-                f"the broker refused a subscription to {topic} at QoS 1: {answer}",
-                advice="Check the topic, and what the broker lets this client read.",
-            )

@@ -11,10 +11,9 @@ from pydantic import Field
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.posting import parsed_json
 from xbtlink.runtime.settings import Secret
-from xbtlink.runtime.station import Station
 from xbtlink.runtime.threads import in_thread
 from xbtlink.shore.routes.faults import Fault, check_fit
-from xbtlink.shore.routes.route import SBD_BYTES, Addressee
+from xbtlink.shore.routes.route import SBD_BYTES, Addressee, Home
 from xbtlink.shore.routes.web import WebSettings, call, odd_answer
 
 _IMT_BYTES = 100_000
@@ -39,7 +38,7 @@ class CloudloopSettings(WebSettings):
 
 
 class CloudloopRoute:
-    def __init__(self, settings: CloudloopSettings, station: Station) -> None:
+    def __init__(self, settings: CloudloopSettings, home: Home) -> None:
         self._settings = settings
 
     async def hand_over(self, to: Addressee, message: bytes, number: int) -> str:

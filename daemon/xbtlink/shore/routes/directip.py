@@ -10,9 +10,8 @@ from xbtcodecs.deliveries import directip_mt
 from xbtcodecs.deliveries.directip import PREFIX, REVISION
 from xbtcodecs.errors import DataError
 from xbtlink.runtime.errors import DeviceError
-from xbtlink.runtime.station import Station
 from xbtlink.shore.routes.faults import UNKNOWN, Fault, check_fit, time_limit
-from xbtlink.shore.routes.route import Addressee, RouteSettings
+from xbtlink.shore.routes.route import Addressee, Home, RouteSettings
 
 _QUEUE_PLACES = range(1, 51)
 _ADVICE = "Check host and port, and that your airtime provider allows this computer's public address."
@@ -56,7 +55,7 @@ class DirectIpRouteSettings(RouteSettings):
 
 
 class DirectIpRoute:
-    def __init__(self, settings: DirectIpRouteSettings, station: Station) -> None:
+    def __init__(self, settings: DirectIpRouteSettings, home: Home) -> None:
         self._settings = settings
 
     async def hand_over(self, to: Addressee, message: bytes, number: int) -> str:

@@ -6,9 +6,8 @@ from pydantic import Field, field_validator
 
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.runtime.mqtt import NotKeptError, PublisherSettings, connect, publish, spare_identifier
-from xbtlink.runtime.station import Station
 from xbtlink.shore.routes.faults import check_fit
-from xbtlink.shore.routes.route import Addressee, RouteSettings
+from xbtlink.shore.routes.route import Addressee, Home, RouteSettings
 
 
 class MqttRouteSettings(PublisherSettings, RouteSettings):
@@ -29,7 +28,7 @@ class MqttRouteSettings(PublisherSettings, RouteSettings):
 
 
 class MqttRoute:
-    def __init__(self, settings: MqttRouteSettings, station: Station) -> None:
+    def __init__(self, settings: MqttRouteSettings, home: Home) -> None:
         self._settings = settings
 
     async def hand_over(self, to: Addressee, message: bytes, number: int) -> str:

@@ -5,10 +5,9 @@ import re
 from pydantic import Field
 
 from xbtlink.runtime.settings import Secret
-from xbtlink.runtime.station import Station
 from xbtlink.runtime.threads import in_thread
 from xbtlink.shore.routes.faults import UNKNOWN, Fault, check_fit
-from xbtlink.shore.routes.route import Addressee
+from xbtlink.shore.routes.route import Addressee, Home
 from xbtlink.shore.routes.web import WebSettings, call, odd_answer
 
 _TAKEN = re.compile(rb"OK,([0-9]{1,20})")
@@ -37,7 +36,7 @@ class RockBlockSettings(WebSettings):
 
 
 class RockBlockRoute:
-    def __init__(self, settings: RockBlockSettings, station: Station) -> None:
+    def __init__(self, settings: RockBlockSettings, home: Home) -> None:
         self._settings = settings
 
     async def hand_over(self, to: Addressee, message: bytes, number: int) -> str:

@@ -1,8 +1,10 @@
 """What every route to a ship is given, and what it must do."""
 
+from pathlib import Path
 from typing import ClassVar, NamedTuple, Protocol
 
 from xbtcodecs.errors import XbtError
+from xbtlink.runtime.clock import Clock
 from xbtlink.runtime.settings import Section
 
 SBD_BYTES = 270  # the most that a 9602, a 9603 or a RockBLOCK receives
@@ -13,6 +15,13 @@ class Addressee(NamedTuple):
     imei: str | None = None
     thing: str | None = None  # Cloudloop's name for the modem
     is_imt: bool = False  # the modem is a RockBLOCK 9704
+
+
+class Home(NamedTuple):
+    """What a route needs of its station. `doctor` has no more to give."""
+
+    clock: Clock
+    state_dir: Path
 
 
 class RefusedError(XbtError):
@@ -28,7 +37,7 @@ class RouteSettings(Section):
 
 
 class Route(Protocol):
-    """It is made of its settings and the `Station`, and opens a connection only when it is used."""
+    """It is made of its settings and a `Home`, and opens a connection only when it is used."""
 
     async def hand_over(self, to: Addressee, message: bytes, number: int) -> str:
         """Give the service's receipt, in a few words. `number` is the request's, and under 2 ** 32.

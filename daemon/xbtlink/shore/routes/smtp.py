@@ -15,11 +15,10 @@ from pydantic import AfterValidator, Field, model_validator
 from xbtlink.runtime.oauth2 import OAuth2Settings, Tokens
 from xbtlink.runtime.posting import is_loopback
 from xbtlink.runtime.settings import ConfigPath, Secret
-from xbtlink.runtime.station import Station
 from xbtlink.runtime.threads import in_thread
 from xbtlink.runtime.tls import client_context
 from xbtlink.shore.routes.faults import check_fit, time_limit
-from xbtlink.shore.routes.route import Addressee, RouteSettings
+from xbtlink.shore.routes.route import Addressee, Home, RouteSettings
 
 if TYPE_CHECKING:
     from xbtlink.shore.routes.smtp_session import SmtpSession
@@ -70,10 +69,10 @@ class SmtpSettings(RouteSettings):
 
 
 class SmtpRoute:
-    def __init__(self, settings: SmtpSettings, station: Station) -> None:
+    def __init__(self, settings: SmtpSettings, home: Home) -> None:
         self._settings = settings
-        self._clock = station.clock
-        self._tokens = settings.tokens(station.state_dir)
+        self._clock = home.clock
+        self._tokens = settings.tokens(home.state_dir)
 
     async def hand_over(self, to: Addressee, message: bytes, number: int) -> str:
         settings = self._settings

@@ -4,15 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 from xbtlink.runtime.settings import Section
-from xbtlink.runtime.station import Station
 from xbtlink.shore.routes.cloudloop import CloudloopRoute, CloudloopSettings
 from xbtlink.shore.routes.directip import DirectIpRoute, DirectIpRouteSettings
 from xbtlink.shore.routes.mqtt import MqttRoute, MqttRouteSettings
 from xbtlink.shore.routes.rockblock import RockBlockRoute, RockBlockSettings
-from xbtlink.shore.routes.route import Route, RouteSettings
+from xbtlink.shore.routes.route import Home, Route, RouteSettings
 from xbtlink.shore.routes.smtp import SmtpRoute, SmtpSettings
 
-_ROUTES: dict[type[RouteSettings], Callable[[Any, Station], Route]] = {
+_ROUTES: dict[type[RouteSettings], Callable[[Any, Home], Route]] = {
     SmtpSettings: SmtpRoute,
     DirectIpRouteSettings: DirectIpRoute,
     RockBlockSettings: RockBlockRoute,
@@ -34,5 +33,5 @@ class RouteTables(Section):
         return {name: table for name in RouteTables.model_fields if (table := getattr(self, name))}
 
 
-def open_route(settings: RouteSettings, station: Station) -> Route:
-    return _ROUTES[type(settings)](settings, station)
+def open_route(settings: RouteSettings, home: Home) -> Route:
+    return _ROUTES[type(settings)](settings, home)

@@ -80,6 +80,16 @@ class Deliveries:
             self._select(after, f"{_ORDER}, id", most_after, **values),
         )
 
+    def parcels_since(self, sender: str, since_s: float) -> list[Piece]:
+        where = "sender = :sender AND kind = 'parcel' AND total > 1 AND coalesce(time, received) > :since"
+        return self._select(where, _ORDER, sender=sender, since=since_s)
+
+    def strays(self, most: int) -> list[Piece]:
+        """The latest parcels that no message has claimed, of those that wait and of those in quarantine."""
+        where = "message_id IS NULL AND state = :state AND +kind = 'parcel'"
+        states = (State.WAITING, State.QUARANTINED)
+        return [one for state in states for one in self._select(where, "id DESC", most, state=state)]
+
     def sends_headerless(self, sender: str) -> bool:
         sql = "SELECT 1 FROM delivery WHERE sender = ? AND kind = 'start' LIMIT 1"
         return bool(self._database.query(sql, (sender,)))
@@ -119,7 +129,7 @@ class Deliveries:
         self._database.change(f"{sql} id = ?", *((one,) for one in pieces))
         self._database.change(f"{sql} message_id = ?", *((one,) for one in of_messages))
 
-    def set_aside(self, piece_id: int, state: State, reason: str) -> None:
+    def set_aside(self, piece_id: int, state: State, reason: str | None) -> None:
         self._database.change(
             "UPDATE delivery SET state = ?, reason = ? WHERE id = ?", (state, reason, piece_id)
         )

@@ -1,6 +1,6 @@
 """The inbox: every byte that reached the shore, and what has been made of it.
 
-`delivery`, `message`, `filing` and `imported` are worked out from the other tables, and can be again.
+`delivery`, `message`, `filing`, `imported` and the tallies can be worked out again from the other tables.
 """
 
 import hashlib
@@ -15,7 +15,9 @@ from xbtlink.shore.store.deliveries import Deliveries
 from xbtlink.shore.store.jobs import Jobs
 from xbtlink.shore.store.messages import Messages
 from xbtlink.shore.store.outcomes import Outcomes
+from xbtlink.shore.store.requests import Requests
 from xbtlink.shore.store.rows import DESK_ROUTES, Bookmark, Raw, StoredRaw, as_time
+from xbtlink.shore.store.tallies import Tallies
 
 INBOX_FILE = "inbox.db"
 BATCH_RAWS = 500  # the most in one commit
@@ -149,6 +151,57 @@ MIGRATIONS = (
     CREATE TABLE imported (key TEXT PRIMARY KEY, raw_id INTEGER NOT NULL REFERENCES raw);  -- the last time
     CREATE INDEX message_of_details ON message (due) WHERE due IS NOT NULL AND substr(data, 1, 1) IS x'4d';
     """,
+    """
+    CREATE INDEX message_of_tally ON message (due) WHERE due IS NOT NULL AND substr(data, 1, 1) IS x'54';
+    CREATE TABLE tally (
+        id INTEGER PRIMARY KEY,
+        ship TEXT NOT NULL,
+        sender TEXT NOT NULL,
+        heard REAL NOT NULL,
+        start INTEGER NOT NULL,  -- the serials that it accounts for
+        stop INTEGER NOT NULL
+    );
+    CREATE INDEX tally_by_ship ON tally (ship, start);
+    CREATE TABLE tally_line (
+        ship TEXT NOT NULL,
+        serial INTEGER NOT NULL,
+        fate TEXT NOT NULL,
+        number INTEGER NOT NULL,
+        minute REAL,
+        checksum INTEGER,
+        replaces INTEGER,
+        heard REAL NOT NULL  -- first
+    );
+    CREATE INDEX tally_line_by_ship ON tally_line (ship, serial);
+
+    CREATE TABLE request (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        ship TEXT NOT NULL,
+        number INTEGER NOT NULL UNIQUE,
+        made REAL NOT NULL,
+        expires REAL NOT NULL,
+        content BLOB NOT NULL,  -- the message without its tag
+        automatic INTEGER NOT NULL,
+        state TEXT NOT NULL,
+        changed REAL NOT NULL,
+        round INTEGER NOT NULL DEFAULT 1,  -- it is handed over again if it gets no answer
+        heard REAL,  -- when the ship was first known to have been in touch in this round
+        outcome TEXT,  -- the ship's answer
+        unsent INTEGER NOT NULL DEFAULT 0,
+        status BLOB
+    );
+    CREATE INDEX request_by_ship ON request (ship, made);
+    CREATE INDEX request_open ON request (expires) WHERE state IN ('queued', 'handed over');
+    CREATE TABLE handover (
+        request_id INTEGER NOT NULL REFERENCES request,
+        round INTEGER NOT NULL,
+        route TEXT NOT NULL,
+        time REAL NOT NULL,
+        taken INTEGER NOT NULL,
+        words TEXT NOT NULL,  -- the service's receipt, or why it refused
+        PRIMARY KEY (request_id, round, route)
+    );
+    """,
 )
 
 
@@ -161,6 +214,8 @@ class Inbox(Database):
         self.jobs = Jobs(self)
         self.messages = Messages(self)
         self.outcomes = Outcomes(self)
+        self.requests = Requests(self)
+        self.tallies = Tallies(self)
 
     def add(
         self,
@@ -289,10 +344,8 @@ class Inbox(Database):
     def start_over(self) -> None:
         """Forget all that was worked out. If the work is then cut short, any later run goes on with it."""
         with self.transaction() as connection:
-            connection.execute("DELETE FROM imported")
-            connection.execute("DELETE FROM filing")
-            connection.execute("DELETE FROM message")
-            connection.execute("DELETE FROM delivery")
+            for table in ("tally", "tally_line", "imported", "filing", "message", "delivery"):
+                connection.execute(f"DELETE FROM {table}")
             connection.execute("INSERT OR IGNORE INTO unsorted SELECT id FROM raw")
 
     def revision(self) -> int:

@@ -9,6 +9,7 @@ from xbtlink.shore.store.rows import AT_ONCE, Filing, Message, Postponed, State
 
 _DROP_KEY = "coalesce((SELECT drop_key FROM filing WHERE filing.key = message.key), message.key)"
 _OF_DETAILS = "substr(data, 1, 1) IS x'4d'"  # M, in the very words of the index
+_OF_TALLY = "substr(data, 1, 1) IS x'54'"  # T
 
 
 class Messages:
@@ -32,7 +33,7 @@ class Messages:
 
     def due_keys(self, now: datetime, most: int) -> list[str]:
         """A ship's come together and in order, so that each drop is checked with its neighbours at hand."""
-        due = f"due <= ? AND NOT {_OF_DETAILS}"
+        due = f"due <= ? AND NOT {_OF_DETAILS} AND NOT {_OF_TALLY}"
         sql = f"SELECT key FROM message WHERE {due} ORDER BY due, sender, time, id LIMIT ?"
         return list(dict.fromkeys(key for (key,) in self._database.query(sql, (now.timestamp(), most))))
 
@@ -40,6 +41,9 @@ class Messages:
         return self._select(
             f"INDEXED BY message_of_details WHERE due <= ? AND {_OF_DETAILS}", now.timestamp()
         )
+
+    def due_tallies(self, now: datetime) -> list[Message]:
+        return self._select(f"INDEXED BY message_of_tally WHERE due <= ? AND {_OF_TALLY}", now.timestamp())
 
     def candidates(self, key: str, now: datetime) -> list[Message]:
         """For one place in the archive: those that are due, archived, or lack a part."""

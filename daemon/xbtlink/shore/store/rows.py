@@ -24,6 +24,7 @@ class State(StrEnum):
     WAITING = "waiting"
     HEARTBEAT = "heartbeat"
     DETAILS = "details"
+    TALLY = "tally"
     EMPTY = "empty"
     FAILED = "failed"
     DAMAGED = "damaged"

@@ -150,7 +150,7 @@ def test_the_demo_fits_100_columns_and_what_it_suggests_works(cli, tmp_path, mon
     assert max(map(len, lines)) <= 100
     *suggested, serving = [shlex.split(line) for line in lines if line.startswith("    xbtlink ")]
     assert serving == shlex.split(lines[-1]) == ["xbtlink", "demo", "--serve"]
-    assert [cli(*words[1:]).code for words in suggested] == [0, 0, 0]
+    assert [cli(*words[1:]).code for words in suggested if words[1] != "demo"] == [0, 0, 0]
 
 
 def test_a_wrong_option_is_bad_usage(cli, tmp_path):
@@ -217,3 +217,10 @@ def test_a_drop_from_before_gps_is_refused_at_once(cli, tmp_path):
     (tmp_path / "old").write_bytes(jsonl.write(drop.replace(time=drop.time.replace(year=1975))))
     outcome = cli("demo", tmp_path / "old", "--out", tmp_path)
     assert outcome.code == 1 and outcome.err.endswith("year 1975: the ship's GPS tells only 1980 to 2079\n")
+
+
+def test_drops_that_are_lost_on_the_way_are_recovered_the_last_too(cli, tmp_path):
+    outcome = cli("demo", "--out", tmp_path, "--drops", 3, "--lose", 1, "--lose", 3)
+    assert (outcome.code, outcome.err, outcome.out.count("lost on the way\n")) == (0, "", 2)
+    assert "Send drops 1, 3 again" in outcome.out
+    assert len(list(tmp_path.glob("shore/DEMO1/*/*.nc"))) == 3

@@ -7,14 +7,18 @@ import email.policy
 import ssl
 import traceback
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
+from tests.support.daemons import toml
 from tests.support.servers import HOST, free_port, make_certificate
 from tests.support.tokens import TokenServer
+from xbtlink.runtime import sign_in
 from xbtlink.runtime.errors import DeviceError
+from xbtlink.runtime.oauth2 import OAuth2Settings
 from xbtlink.shore.routes.route import Addressee
 
 SHIP = Addressee("VLST", "300000000000001")
@@ -139,6 +143,32 @@ async def test_oauth2(route, server, monkeypatch):
     assert len(smtp.envelopes) == 1
     assert "oauth2.scope" in error.advice
     assert error.lasting
+
+
+def test_signing_in_to_send(server, tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("CLIENT_SECRET", TokenServer.client_secret)
+    monkeypatch.setattr(sign_in, "time", SimpleNamespace(sleep=lambda _: None))
+    with server() as smtp, TokenServer("xbt") as tokens:
+        tokens.overrides = {"access_token": "zebra-access-0"}
+        table = smtp.table | {"user": "xbt", "oauth2": tokens.settings(device_url=f"{tokens.url}/device")}
+        del table["ca_file"]
+        own = {"role": "shore", "archive": {"directory": "archive"}, "requests": {"smtp": table}}
+        (tmp_path / "shore.toml").write_text(toml(own))
+        outcome = cli("sign-in", "--config", tmp_path / "shore.toml")
+    assert outcome.code == 0
+    assert "enter the code WXYZ" in outcome.out
+    assert "takes mail from xbt@example.org" in outcome.out
+    assert "zebra" not in outcome.out + outcome.err
+    assert not smtp.envelopes
+
+
+def test_one_sign_in_asks_for_the_scopes_of_reading_and_of_sending():
+    same = {"token_url": "https://login.example/token", "device_url": "https://login.example/device"}
+    tables = [
+        OAuth2Settings(**same, client_id=client, scope=scope)
+        for client, scope in (("a", "imap offline"), ("b", None), ("a", "smtp offline"))
+    ]
+    assert [one.scope for one in sign_in.one_for_each_client(tables)] == ["imap offline smtp", None]
 
 
 async def test_no_password_goes_to_a_server_that_is_not_private_or_not_trusted(route, server):
