@@ -24,7 +24,9 @@ def lost(*, deliveries=(), requests=(), tallies=()):
 
         def sort(heard):
             carried = heard.payload[HEADER.size :]
-            if tally.FRAME.recognise(carried):
+            if heard.sender != passage.modem.imei:  # no other ship can be asked
+                is_lost = False
+            elif tally.FRAME.recognise(carried):
                 is_lost = next(turns[0]) in tallies
             elif carried and not heartbeat.recognise(carried) and not gateway.requests[asked_before:]:
                 sequences.append(heard.payload[:2])

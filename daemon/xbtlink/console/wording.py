@@ -37,6 +37,8 @@ def depth_tone(good_to_m: float, probe_code: int | None) -> str:
 def why_not_for_gts(entry: CatalogueEntry) -> str | None:
     if entry.gts is not False:
         return None
+    if Code.TEST_PROBE in entry.findings.split():
+        return "It is a test probe."
     if entry.doubt:
         return entry.doubt
     if entry.verdict == Verdict.DROP_AGAIN:
@@ -48,6 +50,10 @@ def why_not_for_gts(entry: CatalogueEntry) -> str | None:
 
 def short_verdict(entry: CatalogueEntry) -> Words:
     """Its detail is the reason for a doubt, or for keeping the drop from the GTS."""
+    if Code.TEST_PROBE in (codes := entry.findings.split()):
+        return (
+            Words("bad", "Test probe: failed") if Code.TEST_FAILED in codes else Words("plain", "Test probe")
+        )
     if entry.verdict == Verdict.DROP_AGAIN:
         return Words("bad", "Rejected" if entry.review == ByPerson.REJECTED else "Failed", entry.doubt or "")
     if not entry.verdict:

@@ -152,14 +152,19 @@ class Examination:
         if profile.flags is not None:
             flags = np.maximum(flags, profile.flags)
         if self._brought:
-            own = {(finding.code, finding.top_m, finding.flag) for finding in findings}
-            findings += [f for f in self._brought if (f.code, f.top_m, f.flag) not in own]
+            own = set(map(_gist, findings))
+            findings += [finding for finding in self._brought if _gist(finding) not in own]
         findings = [finding for finding in findings if not _overruled(finding, profile, flags)]
         findings.sort(key=lambda finding: -np.inf if finding.top_m is None else finding.top_m)
         quality = verdict.judge(profile, flags, tuple(findings), self._limits, self._settings.skip)
         if profile.quality is not None:
             quality = verdict.worse(quality, profile.quality)
         return profile.replace(flags=flags, quality=quality)
+
+
+def _gist(finding: Finding) -> tuple[str, float | None, Flag]:
+    """A file may keep a finding's depth more finely than it keeps the samples'."""
+    return finding.code, finding.top_m and round(finding.top_m, 1), finding.flag
 
 
 def _assessed(other: Profile, settings: QcSettings) -> Profile:

@@ -15,8 +15,11 @@ from tests.support.profiles import DROP_TIME, make_profile
 from tests.support.servers import HOST, free_port
 from tests.support.ship import open_rig
 from tests.support.waiting import until
+from xbtlink.console.aboard.alarms import notice
 from xbtlink.console.ship import ShipSite
 from xbtlink.fakes import ocean
+from xbtlink.runtime.alarms import AlarmCode
+from xbtlink.runtime.health import Alarm
 
 
 async def headlines(url):
@@ -143,3 +146,9 @@ def test_the_demo_says_when_its_port_is_taken(tmp_path, cli):
         outcome = cli("demo", "--serve", "--port", port, "--out", tmp_path)
     assert outcome.code == 1
     assert outcome.err.endswith(f"cannot listen on {HOST} port {port}: Address already in use\n")
+
+
+def test_every_alarm_that_a_ship_can_have_is_in_an_officers_words():
+    codes, alarm = list(AlarmCode), Alarm("technical", "technical", "")
+    aboard = codes[: codes.index(AlarmCode.ABOARD)]
+    assert [code for code in aboard if "technical" in notice(code, alarm, reads_a_folder=False)] == []

@@ -14,6 +14,7 @@ from xbtcodecs.files import bufr
 from xbtcodecs.files.formats import FORMATS, read_any
 from xbtcodecs.files.hints import Hints
 from xbtcodecs.heartbeat import Trouble
+from xbtcodecs.messages.packing import pack
 from xbtcodecs.packets.iridium import split
 from xbtlink.archive.catalogue import Item
 from xbtlink.runtime.errors import ConfigError
@@ -250,3 +251,13 @@ async def test_a_cleared_flag_or_a_doubt_shows_everywhere_with_its_reason(
     assert reason in own_page
     assert "Good drop" not in own_page
     assert "nothing wrong" not in own_page
+
+
+@pytest.mark.parametrize(("reading_c", "headline"), [(1.5, "Test probe<"), (1.9, "Test probe: failed<")])
+async def test_a_test_probe_is_listed_as_one_and_not_as_a_failed_drop(tmp_path, reading_c, headline):
+    probe = make_profile(400, temperature_c=[reading_c] * 400, test_probe=True)
+    async with shore_console(tmp_path) as shore:
+        await shore.take(pack(probe, "dense").data)
+        assert headline in (await fetch(f"{shore.url}/profiles")).text
+        (record,) = json.loads((await fetch(f"{shore.url}/api/v1/profiles")).body)["items"]
+    assert record["not_for_gts_because"] == "It is a test probe."

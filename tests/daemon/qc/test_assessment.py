@@ -3,6 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import xbtcodecs
+from tests.support.profiles import make_profile
 from tests.support.seas import OPEN_OCEAN, sea
 from xbtcodecs.files import jsonl
 from xbtcodecs.profile import Finding, Flag, Profile, Quality, Verdict
@@ -149,3 +151,10 @@ def test_a_shallow_drop_that_the_ship_accepted_is_not_failed_for_what_it_left_ou
     ashore = assess(sent)
     assert str(ashore.quality) == "good to 59 m"
     np.testing.assert_array_equal(ashore.flags, aboard.flags)
+
+
+@pytest.mark.parametrize("format", ["netcdf", "cf", "jsonl"])
+def test_a_finding_is_not_doubled_when_a_checked_drop_is_saved_and_checked_again(format):
+    checked = assess(make_profile(temperature_c=[1.5] * 1250))
+    (saved,) = xbtcodecs.read(xbtcodecs.write(checked, None, format))
+    assert [finding.code for finding in assess(saved).quality.findings] == ["test_probe"]

@@ -82,6 +82,10 @@ _NOTICES: dict[str, Notice] = {
     AlarmCode.DETAILS: Notice(
         "The probes' serials are not being sent.", f"Carry on: drops still go. {_TELL}"
     ),
+    AlarmCode.CONSOLE: Notice("This page may stop working.", f"Carry on: drops still go. {_TELL}"),
+    AlarmCode.HEARTBEAT: Notice("The daily report to the shore is not going.", f"Carry on. {_TELL}"),
+    AlarmCode.HOUSEKEEPING: Notice("The computer cannot check on itself.", f"Leave it on. {_TELL}"),
+    AlarmCode.TRACK: Notice("The ship's track is not being saved.", f"Carry on. {_TELL}"),
     AlarmCode.TALLY: Notice("The list of drops is not being sent.", f"Carry on: drops still go. {_TELL}"),
     AlarmCode.REQUESTS: _NO_REQUESTS,
     AlarmCode.REQUESTS.numbered(2): _NO_REQUESTS,

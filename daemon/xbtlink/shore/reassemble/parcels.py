@@ -1,5 +1,7 @@
 """What an Iridium payload is, and how parcels with a header are cut."""
 
+import re
+
 from xbtcodecs.errors import DataError
 from xbtcodecs.packets.iridium import HEADER, MAX_MESSAGE_BYTES, MAX_PACKET_BYTES, Parcel, parse_parcel
 from xbtlink.shore.reassemble.continuity import may_follow
@@ -9,6 +11,8 @@ from xbtlink.shore.reassemble.numbered import Scheme
 from xbtlink.shore.reassemble.pieces import IRIDIUM_WINDOW_S, fault
 from xbtlink.shore.store.rows import Kind, Label, Piece, State
 
+_TEXT = re.compile(rb"[\t\n\r -~]+")
+
 
 def classify(payload: bytes, at: float) -> Label:
     """The bytes alone cannot always tell, so what is not clearly a message stays open to being claimed."""
@@ -17,7 +21,7 @@ def classify(payload: bytes, at: float) -> Label:
         parcel = parse_parcel(payload)
         cause = "no message starts in it"
     except DataError as error:
-        cause = str(error)
+        cause = "it is plain text" if _TEXT.fullmatch(payload) else str(error)
     begins = parcel is not None and parcel.number == 1 and recognise(parcel.data)
     # A sequence number can spell a message's ID, and so can two bytes in the middle of a message.
     if recognise(payload):
