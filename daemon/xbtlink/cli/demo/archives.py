@@ -15,7 +15,9 @@ from pathlib import Path
 from xbtcodecs.errors import OptionError
 from xbtlink.cli.files import make_folder
 from xbtlink.cli.problems import report
+from xbtlink.fakes.sky import ROUTE
 from xbtlink.runtime.disk import exclusive, write_atomically
+from xbtlink.shore.store.inbox import INBOX_FILE, Inbox
 
 _LIST = Path(".state/demo.json")
 
@@ -38,8 +40,9 @@ def empty_archives(out: Path, inputs: Sequence[Path]) -> Iterator[None]:
 
 
 def _clear(archives: Sequence[Path], out: Path, inputs: Sequence[Path]) -> None:
+    is_older = _is_from_before_lists(out)
     for archive in archives:
-        if not (archive / _LIST).is_file():
+        if not (is_older or (archive / _LIST).is_file()):
             raise OptionError(f"{archive} holds files that this demo did not make: choose another --out")
         for path in inputs:
             if path.resolve().is_relative_to(archive.resolve()):
@@ -47,11 +50,20 @@ def _clear(archives: Sequence[Path], out: Path, inputs: Sequence[Path]) -> None:
     with ExitStack() as stack:
         for archive in archives:
             stack.enter_context(exclusive(archive / _LIST.parent))  # refuses while it is in use
-        if all((archive / _LIST).read_bytes() == _listing(archive) for archive in archives):
+        if not is_older and all((archive / _LIST).read_bytes() == _listing(archive) for archive in archives):
             _delete(archives)
             report(f"{out}: this demo replaces the earlier one")
         else:
             report(f"{out}: the earlier demo's files had changed, so they are kept in {_move(archives, out)}")
+
+
+def _is_from_before_lists(out: Path) -> bool:
+    """Version 0.1 left no list. All that its shore received came by the demo's own route."""
+    state = out / "shore" / _LIST.parent
+    if any((out / name / _LIST).exists() for name in ("ship", "shore")) or not (state / INBOX_FILE).is_file():
+        return False
+    with Inbox(state, create=False) as inbox:
+        return inbox.last_raw_id() > 0 and all(stored.raw.route == ROUTE for stored in inbox.raws())
 
 
 def _delete(archives: Sequence[Path]) -> None:

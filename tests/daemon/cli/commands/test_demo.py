@@ -128,6 +128,17 @@ def test_a_demo_that_a_person_has_added_to_or_changed_is_kept(cli, earlier, name
     assert len(profiles(earlier / "shore")) == 1
 
 
+@pytest.mark.parametrize("is_a_station", [False, True])
+def test_a_demo_of_the_first_release_is_kept_and_a_real_station_is_left_alone(cli, earlier, is_a_station):
+    for path in earlier.glob("*/.state/demo.json"):
+        path.unlink()
+    if is_a_station:
+        (earlier / "mail.eml").write_text("Not from the demo")
+        cli("ingest", earlier / "mail.eml", "--archive", earlier / "shore")
+    assert cli("demo", "--out", earlier, "--drops", 1).code == (2 if is_a_station else 0)
+    assert len(profiles(earlier / ("" if is_a_station else "earlier-1") / "shore")) == 3
+
+
 def test_a_demo_that_is_refused_leaves_the_folder_as_it_was(cli, earlier):
     def refusal(*arguments):
         before = sorted(earlier.rglob("*"))
