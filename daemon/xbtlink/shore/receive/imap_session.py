@@ -44,6 +44,8 @@ class ImapSession:
             self._client = IMAPClient(
                 settings.host, settings.port, ssl=direct, ssl_context=context, timeout=settings.timeout_s
             )
+            # A search is written in pieces, and the second would wait for the first to be acknowledged.
+            self._client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if self._closed:
                 self.close()
             self._listen_in()

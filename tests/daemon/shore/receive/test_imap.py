@@ -1,6 +1,8 @@
 import base64
 import os
 import shutil
+import socket
+from contextlib import closing
 
 import pytest
 
@@ -32,6 +34,15 @@ async def test_old_mail_is_fetched_and_new_mail_wakes_idle_and_none_is_touched(t
         with server.client() as client:
             client.select(readonly=True)
             assert client.search(None, "UNSEEN", "UNDELETED")[1] == [b"1 2 3"]
+
+
+@pytest.mark.parametrize("security", ["none", "tls", "starttls"])
+def test_no_piece_of_a_command_is_held_back(tmp_path, security):
+    with Dovecot(security) as server:
+        (settings,) = shore_settings(tmp_path, imap=[server.settings()]).imap
+        with closing(imap_session.ImapSession(settings, lambda *_: None, MAX_BYTES)) as session:
+            session.open()
+            assert session._client.socket().getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 async def test_polling(tmp_path, dovecot):
