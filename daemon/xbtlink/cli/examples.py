@@ -20,6 +20,7 @@ EXAMPLES = (
     "check-config /etc/xbtlink/ship.toml",
     "sign-in --config /etc/xbtlink/shore.toml",
     "doctor --config /etc/xbtlink/ship.toml",
+    "doctor --config /etc/xbtlink/shore.toml",
     "status",
     "status --archive demo/ship --json",
     "rebuild --archive demo/shore --out copy",

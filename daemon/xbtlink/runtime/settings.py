@@ -103,6 +103,8 @@ class Secret(Section):
         there = next(filter(os.path.lexists, (path, *path.parents)), None)
         if there == path:
             return f"{path}: cannot read the secret: {cause}"
+        if self.credential and "CREDENTIALS_DIRECTORY" not in os.environ:
+            return f"{self._key}.credential: cannot read the secret: the unit needs a LoadCredential= line"
         key = f"{self._key}.{'file' if self.file else 'credential'}"
         return (
             f"{key}: cannot read the secret, from what it names under {there}: {cause} "

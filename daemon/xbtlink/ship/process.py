@@ -14,7 +14,7 @@ from xbtlink.archive.catalogue import Catalogue, Item
 from xbtlink.archive.previous import drops_before
 from xbtlink.qc import NEIGHBOURS, assess, fit_for_gts, is_test_probe
 from xbtlink.qc.settings import Code
-from xbtlink.ship import versions
+from xbtlink.ship import doubts, versions
 from xbtlink.ship.messages import make_message
 from xbtlink.ship.navigation import DAY, EARLIEST, LAST_UNSET_YEAR
 from xbtlink.ship.recording import START_MISSING, Entered, Recording, to_profile, with_defaults, with_entered
@@ -152,8 +152,9 @@ def _from_file(
     profile = with_entered(drop.profile, entered_for(drop.key))
     drop = replace(drop, profile=with_defaults(profile, job.number, settings))
     since, time = settings.recorder.send_since, drop.profile.time
-    if since and time and time.year > LAST_UNSET_YEAR and time < since:
-        return replace(drop, state=State.KEPT, note="it is from before recorder.send_since")
+    may_be_new = job.alone and bool(doubts.doubts_of_time_or_place(drop.profile))  # from a slow clock
+    if since and time and time.year > LAST_UNSET_YEAR and time < since and not may_be_new:
+        return replace(drop, state=State.KEPT, note="it is dated before sending began (recorder.send_since)")
     return drop
 
 

@@ -152,6 +152,13 @@ def test_one_voyage_by_name(cli, tmp_path):
     assert "no profile matches" in cli("report", "--archive", folder, "--voyage", "C").err
 
 
+@pytest.mark.parametrize("command", [("report",), ("export", "--to", "cf")])
+def test_a_mistyped_ship_leaves_the_last_file_and_says_so(cli, tmp_path, command):
+    (out := tmp_path / "last.csv").write_text("The last voyage")
+    outcome = cli(*command, "--archive", archive_of(tmp_path, on_days(0)), "--ship", "WRONG", "--out", out)
+    assert (out.read_text(), f"so {out} is as it was" in outcome.err) == ("The last voyage", True)
+
+
 def test_the_page_counts_probes_and_failures(cli, voyage):
     made = page(cli, voyage)
     assert "7 Probes used 4 Good 1 Good, but short 1 In doubt 1 Failed" in made.text

@@ -21,7 +21,7 @@ def doctor(
         bool, typer.Option("--send-alert", help="Ashore, send a trial message by each alert's URL.")
     ] = False,
 ) -> None:
-    """Check the disk, service, ports, GPS fix, modem and servers.
+    """Check the disk and the service, a ship's ports, GPS and modem, and a shore's mailbox and servers.
 
     Each failure comes with what to do about it. Nothing is sent unless you ask.
     """

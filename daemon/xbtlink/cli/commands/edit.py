@@ -26,7 +26,7 @@ def edit(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="ID", help="The end of the profile's file name, before the suffix.", show_default=False
+            metavar="ID", help="A profile's file name, or the 8 characters at its end.", show_default=False
         ),
     ],
     archive: ShoreArchive = None,

@@ -62,5 +62,7 @@ def export(
             heading=heading,
         )
     if not entries:
-        report(f"{archive}: no profile matches")
+        report(
+            f"{archive}: no profile matches" + (f", so {out} is as it was" if out and out.is_file() else "")
+        )
     problems.exit_if_any()

@@ -115,7 +115,8 @@ def dismiss(
         inbox.dismiss(sorted(chosen))
     for number in sorted(set(numbers or ()) - held):
         problems.add(number, "it is not in quarantine")
-    print(f"{len(chosen)} dismissed" + (f", {len(spared)} kept: XBT data goes only by ID" if spared else ""))
+    kept = f", {len(spared)} kept as XBT data. To dismiss one of those, give its number" if spared else ""
+    print(f"{len(chosen)} dismissed{kept}")
     problems.exit_if_any()
 
 

@@ -50,7 +50,10 @@ def report(
         Guard(archived_files(archive, catalogue.entries() if out.is_file() else ())).check(out)
         reports = Reports(catalogue, selection, voyage, state, complain)
         is_page = to == "html" or (to is None and out.suffix.lower() in (".html", ".htm"))
-        write_file(out, report_page(reports) if is_page else reports.yearly())
+        content = report_page(reports) if is_page else reports.yearly()
+    is_spared = not reports.found and out.is_file()  # a mistyped ship must not cost the last report
+    if not is_spared:
+        write_file(out, content)
     if not reports.found:
-        told.report(f"{archive}: no profile matches")
+        told.report(f"{archive}: no profile matches" + (f", so {out} is as it was" if is_spared else ""))
     problems.exit_if_any()

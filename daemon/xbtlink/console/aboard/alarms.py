@@ -19,7 +19,7 @@ _NO_DISK = Notice(
 _NO_MODEM = Notice(
     "The satellite transmitter does not answer.", "Check its power and cable. Carry on: drops are saved."
 )
-_NO_GPS = "Write down the UTC time and the position of each drop, and check the GPS's power and cable."
+_NO_GPS = "Drop by the chart, and write down each drop's UTC time and position. Check the GPS and its cable."
 _NO_WEATHER = Notice("The weather sensors are not being recorded.", "Carry on. Check them when you can.")
 _NO_REQUESTS = Notice("The shore cannot ask this ship for drops.", f"Carry on: drops still go. {_TELL}")
 _NO_FOLDER = Notice(

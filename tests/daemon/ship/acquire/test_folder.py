@@ -166,6 +166,15 @@ async def test_old_voyages_can_be_left_unsent(rig, folder):
     assert (await rig.until(rig.ship.outbox.entries))[0].state is State.KEPT
 
 
+async def test_a_new_drop_from_a_slow_clock_is_not_taken_for_an_old_voyages(rig, folder):
+    await watch(rig, folder, send_since=DROP_TIME - timedelta(hours=1))
+    await rig.deck.gps.move_to((PROFILE.latitude, PROFILE.longitude))
+    await rig.wait(300, 20)
+    slow = PROFILE.replace(time=DROP_TIME - timedelta(hours=10), latitude=None, longitude=None)
+    (folder / "drop.jsonl").write_bytes(jsonl.write(slow))
+    assert (await rig.until(rig.ship.outbox.entries))[0].state is State.HELD
+
+
 async def test_a_folder_that_is_missing_is_an_alarm_until_it_comes(rig, tmp_path):
     await watch(rig, tmp_path / "share")
     assert "No such file" in (await rig.until(lambda: rig.alarms.get("recorder"))).message
