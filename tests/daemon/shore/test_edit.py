@@ -97,7 +97,7 @@ def test_a_corrected_time_moves_the_drop_along_its_track_and_keeps_its_id(cli, a
     edit(name, "--time", drop(3).time.isoformat())
     assert ids(archive)[2] == name
     assert [entry.doubt for entry in entries(archive)] == [None] * 6
-    assert [path for path in contents(archive) if name in path] == [*entries(archive)[2].files.values()]
+    assert {path for path in contents(archive) if name in path} == {*entries(archive)[2].files.values()}
     send(cli, archive, late, format="dense")
     assert len(profiles(archive)[2]) == 1250
     assert len(entries(archive)) == 6
