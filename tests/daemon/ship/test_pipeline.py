@@ -175,7 +175,7 @@ async def test_the_previous_drop_is_remembered_across_a_restart(rig):
     await assert_replay_is_the_same(rig)
 
 
-@pytest.mark.parametrize(("step", "state"), [("assess", State.WAITING), ("pack", State.HELD)])
+@pytest.mark.parametrize(("step", "state"), [("assess", State.WAITING), ("make_message", State.HELD)])
 async def test_a_fault_of_ours_does_not_keep_a_drop_out_of_the_archive(rig, monkeypatch, step, state):
     monkeypatch.setattr(process, step, lambda *_, **__: 1 / 0)
     await rig.start(iridium=None)
