@@ -115,6 +115,7 @@ async def test_the_station_keeps_to_its_daily_limit(tmp_path):
             await loop.drop(number, is_lost=number in (2, 5))
             await loop.skip(hours=2)
         assert (len(loop.requests), loop.missing) == (1, [(5, "gap")])
+        assert "reached its daily limit" in loop.reckoned[0].reason
         await loop.skip(hours=20)
         assert len(loop.requests) == 2
 

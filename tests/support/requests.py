@@ -87,8 +87,12 @@ class Loop:
 
     @property
     def missing(self):
+        return [(one.number, one.why.value) for one in self.reckoned]
+
+    @property
+    def reckoned(self):
         reckoner = Reckoner(self.shore.inbox, self.shore.shore.archive.catalogue, self.settings)
-        return [(one.number, one.why.value) for one in reckoner.missing(SHIP, self.shore.clock.now())]
+        return reckoner.missing(SHIP, self.shore.clock.now())
 
     @property
     def requests(self):

@@ -206,6 +206,8 @@ def _write_plan(out: Encoder, plan: Plan) -> None:
     for name in _INTERVALS:
         out.bit((value := getattr(plan, name)) is not None)
         if value is not None:
+            if value * _STEPS_A_UNIT < 1:
+                raise DataError(f"{name} {value:g}: a request holds nothing under {1 / _STEPS_A_UNIT:g}")
             out.number(round(value * _STEPS_A_UNIT), 15)
     _write_count(out, len(plan.lines), _MOST_LINES, "lines")
     last_axis, place, step = _AXES[0], 0, 0

@@ -133,4 +133,4 @@ def _status(_form: Form, _asker: Asker) -> Sequence[q1.Wish]:
 
 
 def _plan(form: Form, _asker: Asker) -> Sequence[q1.Wish]:
-    return [as_wish(plan)] if (plan := read_plan(form)) else []
+    return [as_wish(plan, may_turn=bool(form.text("turns_back")))] if (plan := read_plan(form)) else []

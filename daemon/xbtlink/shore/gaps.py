@@ -5,6 +5,7 @@ operator may type in any number, and a drop with a wrong date lies among the wro
 """
 
 import statistics
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,7 +21,11 @@ _FALL_S = 100  # no two probes are launched closer together
 _QUICK_REPEATS = 3  # after failed probes, at any pace
 _HASTE = 3  # how many times its usual pace a ship may drop
 _USUAL_S = _HOUR_S  # between drops, where nothing tells
-_AROUND = 8  # drops on each side, for the pace and for numbers that are only out of order
+_AROUND = 8  # drops on each side, for the pace
+_MOST_MISDATED = 4  # in a row
+_PROMPT_S, _SLACK_S = 3 * _HOUR_S, 600  # a drop that comes so soon has the right date
+_MOST_ERROR_S = 35 * _DAY_S  # of a date, where its arrival cannot tell
+_MOST_PAST_255 = 100  # a longer gap that ends on a lower number is a new start
 
 
 class Gap(NamedTuple):
@@ -32,18 +37,30 @@ class Gap(NamedTuple):
 
 def find_gaps(drops: Sequence[Numbered]) -> list[Gap]:
     """The drops are one ship's, in the order of launching."""
-    run, strays = _without_strays(_with_numbers(drops))
+    drops = _with_numbers(drops)
+    suspects = list(_suspects(drops))
+    # A suspect has a wrong date if its number is skipped elsewhere.
+    skipped = defaultdict(list)
+    for gap in _gaps(drops, []) if suspects else ():
+        skipped[gap.number].append(gap)
+    misdated = {one for one in suspects if any(_fills(one, gap) for gap in skipped[one.number])}
+    run, strays = _without_strays([one for one in drops if one not in misdated])
+    return _gaps(run, strays + suspects)
+
+
+def _gaps(run: Sequence[Numbered], strays: Sequence[Numbered]) -> list[Gap]:
     gaps = []
     for place, after in enumerate(run):
         before = run[place - 1] if place else None
         if before and _step(before, after) <= 1:
             continue
-        around = run[max(place - _AROUND, 0) : place + _AROUND]
-        numbers, since_s = _absent(before, after, _pace_s(around))
+        numbers, since_s = _absent(before, after, _pace_s(run[max(place - _AROUND, 0) : place + _AROUND]))
         noticed_s = max(after.arrival_s, before.arrival_s if before else 0)
-        misplaced = {one.number for one in strays if _is_about(one, since_s, after.time_s)}
-        gaps += [Gap(one, since_s, after.time_s, noticed_s) for one in numbers if one not in misplaced]
-    return gaps
+        gaps += [Gap(number, since_s, after.time_s, noticed_s) for number in numbers]
+    by_number = defaultdict(list)
+    for one in strays:
+        by_number[one.number].append(one)
+    return [gap for gap in gaps if not any(_fills(one, gap) for one in by_number[gap.number])]
 
 
 def _step(one: Numbered, other: Numbered) -> int:
@@ -59,37 +76,38 @@ def _with_numbers(drops: Sequence[Numbered]) -> list[Numbered]:
     return kept
 
 
+def _suspects(drops: Sequence[Numbered]) -> Iterator[Numbered]:
+    """Those of a short run of numbers that did not come soon after their launch."""
+    runs: list[list[Numbered]] = []
+    for drop in drops:
+        if runs and _step(runs[-1][-1], drop) == 1:
+            runs[-1].append(drop)
+        else:
+            runs.append([drop])
+    for run in runs:
+        if len(run) <= _MOST_MISDATED:
+            yield from (one for one in run if not -_SLACK_S < one.arrival_s - one.time_s < _PROMPT_S)
+
+
 def _without_strays(drops: Sequence[Numbered]) -> tuple[list[Numbered], list[Numbered]]:
-    """A stray is out of step with neighbours that are in step, or has a wrong date."""
+    """A stray is out of step with neighbours that are in step."""
     run: list[Numbered] = []
     strays = []
     for place, drop in enumerate(drops):
         before, after = run[-1] if run else None, drops[place + 1] if place + 1 < len(drops) else None
-        skipped = before and after and 0 < _step(before, after) < min(_step(before, drop), _NEAR)
-        if skipped or _is_misdated(drop, drops):
-            strays.append(drop)
-        else:
-            run.append(drop)
+        is_stray = before and after and 0 < _step(before, after) < min(_step(before, drop), _NEAR)
+        (strays if is_stray else run).append(drop)
     return run, strays
 
 
-def _is_misdated(drop: Numbered, drops: Sequence[Numbered]) -> bool:
-    """A wrong clock can put several drops in a row years away. They came among drops of the right date."""
-    if abs(drop.arrival_s - drop.time_s) < _PAUSE_S:
-        return False
-    timely = [
-        one
-        for one in drops
-        if abs(one.arrival_s - drop.arrival_s) < _DAY_S and abs(one.arrival_s - one.time_s) < _DAY_S
-    ]
-    is_between = any(0 < _step(one, drop) < _NEAR for one in timely) or any(
-        0 < _step(drop, one) < _NEAR for one in timely
-    )
-    return is_between and not any(abs(one.time_s - drop.time_s) < 10 * _PAUSE_S for one in timely)
-
-
-def _is_about(stray: Numbered, since_s: float, until_s: float) -> bool:
-    return any(since_s - _PAUSE_S < time_s < until_s + _PAUSE_S for time_s in (stray.time_s, stray.arrival_s))
+def _fills(drop: Numbered, gap: Gap) -> bool:
+    """Whether a drop that is out of place may be the one that a gap lacks."""
+    apart_s = abs(drop.time_s - gap.until_s)
+    if gap.since_s - _PAUSE_S < drop.arrival_s < gap.until_s + _PAUSE_S:
+        return True
+    # Files that are read together show no more than that, and may hold years of voyages.
+    came_together = abs(drop.arrival_s - gap.noticed_s) < _DAY_S
+    return apart_s < (_MOST_ERROR_S if came_together else _PAUSE_S)
 
 
 def _pace_s(drops: Sequence[Numbered]) -> float:
@@ -109,7 +127,9 @@ def _absent(before: Numbered | None, after: Numbered, pace_s: float) -> tuple[li
             goes_on = count <= _MOST_AT_A_START and count < after.number
         elif after.number < before.number:  # it has passed 255, or has started again
             fills_the_time = 2 / 3 < (count + 1) * pace_s / max(apart_s, 1) < 1.5
-            goes_on = before.number >= NUMBERS - _NEAR or (fills_the_time and after.number > _NEAR)
+            goes_on = before.number >= NUMBERS - _NEAR or (
+                fills_the_time and after.number > _NEAR and count < _MOST_PAST_255
+            )
         else:
             goes_on = True
         if goes_on and count <= most:

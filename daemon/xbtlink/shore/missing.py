@@ -31,6 +31,7 @@ from xbtlink.shore.store.rows import Bookmark, as_time
 from xbtlink.shore.store.tallies import Told
 
 LOOK_EVERY_S = 5
+MOST_TRIES = 10  # that the station makes by itself, for one drop
 _LOOK_ANYWAY_S = 60  # though nothing has been stored
 _TOLD_WITHIN = timedelta(days=5)  # of a drop, by a tally
 _DISMISSED = "missing dismissed "  # and then the ship, in a bookmark
@@ -54,7 +55,7 @@ REASONS = {
     Why.OUTDATED: "Another version has come, but not the last that the ship sent.",
     Why.HELD: "It is held aboard until someone gives its time or position.",
     Why.KEPT: "It is kept aboard: it has nothing worth sending, or someone chose to keep it.",
-    Why.NOT_ABOARD: "Its number is missing, and the ship says that it has no such drop to send.",
+    Why.NOT_ABOARD: "Its number is missing, and the ship says that it has no such drop, or holds it back.",
 }
 _RECOVERABLE = (Why.GAP, Why.LOST, Why.INCOMPLETE, Why.OUTDATED)
 
@@ -72,6 +73,7 @@ class Missing:
     asked: tuple[Asked, ...] = ()  # the requests for it, the newest first
     is_refused: bool = False  # the ship has answered that it cannot send it
     is_dismissed: bool = False
+    why_not_asked: str = ""  # by a station that otherwise would
 
     @property
     def wanted(self) -> q1.Wanted | None:
@@ -92,10 +94,13 @@ class Missing:
             notes.append("It may only be late.")
         if self.is_dismissed:
             notes.append("Its alarm has been dismissed.")
-        if self.is_refused and self.why is not Why.NOT_ABOARD:
+        handed = sum(any(one.taken for one in asked.handovers) for asked in self.asked)
+        if self.is_refused and self.why in _RECOVERABLE:
             notes.append("The ship cannot send it again.")
-        elif self.wanted and self.asked:
-            notes.append(f"It has been asked for {_times(len(self.asked))}.")
+        elif self.wanted and handed:
+            notes.append(f"It has been asked for {_times(handed)}.")
+        if self.wanted and self.why_not_asked:
+            notes.append(self.why_not_asked)
         return " ".join(notes)
 
     @property
@@ -175,10 +180,11 @@ class Reckoner:
 
     def _alarm(self, ship: str, lost: Sequence[Missing]) -> Alarm:
         asks = self._settings.requests.daily_limit and self._settings.requests.find(ship)
-        remedy = "The station asks for each by itself" if asks else "The ship's archive has each"
+        remedy = "The station asks for them, within its limits" if asks else "The ship's archive has each"
+        latest = max(lost, key=lambda one: one.until or one.noticed)
         return Alarm(
             f"{ship} has sent {counted(len(lost), 'drop')} that did not come whole. "
-            f"The latest is no. {lost[-1].number}, of {lost[-1].launched} UTC.",
+            f"The latest is no. {latest.number}, of {latest.launched} UTC.",
             f"See `xbtlink missing --ship {ship}`. {remedy}. To end this alarm without them, add --dismiss.",
             format_time((min(one.noticed for one in lost) + self._wait).replace(microsecond=0)),
         )
@@ -251,9 +257,27 @@ class Reckoner:
                     asked=tuple(asked for asked, _ in places),
                     is_refused=is_refused,
                     is_dismissed=str(one.serial) in dismissed,
+                    why_not_asked=self._why_not_asked(ship, [asked for asked, _ in places], requests, now),
                 )
             )
         return annotated
+
+    def _why_not_asked(
+        self, ship: str, for_it: Sequence[Asked], every: Sequence[Asked], now: datetime
+    ) -> str:
+        settings = self._settings.requests
+        if not (settings.daily_limit and settings.find(ship)):
+            return ""
+        if len(for_it) >= MOST_TRIES:
+            return "The station will not ask again by itself."
+        if left_today(every, settings.daily_limit, now) <= 0 and not any(one.is_open for one in for_it):
+            return "The station has reached its daily limit of requests."
+        return ""
+
+
+def left_today(requests: Sequence[Asked], limit: int, now: datetime) -> int:
+    """How many more the station may make by itself to the ship that these are for."""
+    return max(limit - sum(one.automatic and now - one.made < timedelta(days=1) for one in requests), 0)
 
 
 def is_busy(inbox: Inbox, now: datetime) -> bool:

@@ -67,6 +67,26 @@ def test_drops_with_a_wrong_date_are_not_missing():
     assert absent(wrong) == []
 
 
+@pytest.mark.parametrize("first", [1, 21])
+@pytest.mark.parametrize("error_h", [-24 * 30, -24 * 7, -25, -13, -5, 5, 25, 24 * 30])
+@pytest.mark.parametrize("places", [(0,), (4,), (9, 10), (7, 8, 9), (19,)])
+@pytest.mark.parametrize("is_from_files", [False, True])
+def test_no_wrong_date_invents_a_gap_or_hides_one(first, error_h, places, is_from_files):
+    drops = [
+        one._replace(
+            time_s=one.time_s + error_h * HOUR * (place in places),
+            arrival_s=2e9 if is_from_files else one.arrival_s,
+        )
+        for place, one in enumerate(voyage(*range(first, first + 20)))
+    ]
+    assert absent(drops) == []
+    assert absent(drops[:14], drops[15:]) == [first + 14]
+
+
+def test_a_new_voyages_first_drops_do_not_fill_the_gaps_of_the_last():
+    assert absent(voyage(1, None, *range(3, 12)), voyage(1, 2, start_s=1e9 + 4 * DAY)) == [2]
+
+
 def test_a_gap_lies_between_its_neighbours_and_is_noticed_when_the_later_of_them_came():
     first, last = voyage(11, None, 13)
     (gap,) = find_gaps([first._replace(arrival_s=2e9), last])

@@ -99,7 +99,7 @@ def test_each_kind_of_request_is_queued(cli, config):
         ("Send drops 2, 77 again", "queued"),
         ("Send drop 4 without loss", "queued"),
         ("Report status", "queued"),
-        ("Take a plan: 2 lines, every 4 h", "queued"),
+        ("Take a plan: 2 lines from 33.00° S to 34.00° S, every 4 h", "queued"),
     ]
 
 
@@ -114,10 +114,13 @@ def test_many_drops_are_asked_for_in_requests_of_at_most_50_bytes(cli, config):
     ("words", "cause"),
     [
         ("status OTHER", "has keys for TEST1"),
+        ("plan TEST1 --lines 33S,43S,34S", "turns back at 43°"),
+        ("plan TEST1 --every-h 0.0001", "nothing under 0.001"),
         ("plan TEST1", "needs lines to cross"),
         ("plan TEST1 --lines 33", "expected N, S, E or W"),
         (
-            "plan TEST1 --lines " + ",".join(f"{one * one % 997 / 13:.3f}S" for one in range(1, 200)),
+            "plan TEST1 --turns-back --lines "
+            + ",".join(f"{one * one % 997 / 13:.3f}S" for one in range(1, 200)),
             "carries 270",
         ),
     ],
@@ -245,7 +248,7 @@ async def test_the_console_lists_what_is_missing_and_takes_requests(tmp_path):
             "dismiss": {},
         }
         assert [(await post(f"{page}/{name}", form)).status for name, form in forms.items()] == [303] * 5
-        wrong = {"resend": {"drops": "three"}, "lossless": {}, "plan": {"lines": "33"}}
+        wrong = {"resend": {"drops": "three"}, "lossless": {}, "plan": {"lines": "33S, 43S, 34S"}}
         assert [(await post(f"{page}/{name}", form)).status for name, form in wrong.items()] == [422] * 3
         assert (await post(f"{shore.url}/requests/OTHER/status", {})).status == 404
         assert "Send drops 9, 3 again" in (await fetch(page)).text

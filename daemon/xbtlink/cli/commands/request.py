@@ -88,12 +88,15 @@ def plan(
     ] = None,
     every_km: Annotated[float | None, typer.Option(metavar="KM", help="The distance between drops.")] = None,
     every_h: Annotated[float | None, typer.Option(metavar="HOURS", help="The time between drops.")] = None,
+    turns_back: Annotated[
+        bool, typer.Option("--turns-back", help="The ship is meant to turn back among the lines.")
+    ] = False,
     config: Config = None,
     expires_h: Hours = _FIVE_DAYS_H,
 ) -> None:
     """Give a ship a drop plan, in place of the one that it has."""
     from xbtlink.runtime.settings import check
-    from xbtlink.ship.plan.plan import DropPlan, as_wish, parse_lines, read_plan_dat, turns
+    from xbtlink.ship.plan.plan import DropPlan, as_wish, parse_lines, read_plan_dat
     from xbtlink.ship.plan.settings import read_file
 
     if file and lines:
@@ -101,9 +104,7 @@ def plan(
     crossed = read_file(file, read_plan_dat) if file else parse_lines(lines or "")
     checked = check({"lines": crossed, "every_km": every_km, "every_h": every_h}, DropPlan)
     with _asking(ship, config, expires_h) as asker:
-        _ask(asker, [as_wish(checked)])
-    if turning := turns(checked):
-        print(f"The plan turns back at {turning[0]}. If the ship will not, send another.", file=sys.stderr)
+        _ask(asker, [as_wish(checked, may_turn=turns_back)])
 
 
 def list_all(

@@ -77,7 +77,12 @@ class DropPlan(Section):
         return [run for run in by_axis if run]
 
 
-def as_wish(plan: DropPlan) -> request.Plan:
+def as_wish(plan: DropPlan, *, may_turn: bool) -> request.Plan:
+    """A request cannot be called back, so a plan that looks mistyped needs a person's word."""
+    if not may_turn and (turning := turns(plan)):
+        raise DataError(
+            f"the plan turns back at {turning[0]}: look for a mistyped line, or say that the ship does"
+        )
     return request.Plan(**plan.model_dump())
 
 

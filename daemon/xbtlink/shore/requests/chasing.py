@@ -20,7 +20,7 @@ from xbtlink.runtime.keys import read_key
 from xbtlink.runtime.station import Station
 from xbtlink.runtime.supervision import Stage
 from xbtlink.shore.fleet import Fleet, let_receivers_catch_up
-from xbtlink.shore.missing import Missing, Reckoner, is_busy
+from xbtlink.shore.missing import MOST_TRIES, Missing, Reckoner, is_busy, left_today
 from xbtlink.shore.request_settings import AskedShip
 from xbtlink.shore.requests.making import Asker
 from xbtlink.shore.settings import ShoreSettings
@@ -31,7 +31,6 @@ from xbtlink.shore.store.tallies import Hole
 log = structlog.get_logger()
 
 LOOK_EVERY_S = 60
-MOST_TRIES = 10  # for one drop
 MOST_ROUNDS = 4  # of a person's request
 _DAY = timedelta(days=1)
 _IN_THE_QUEUE_AFTER = timedelta(minutes=2)  # a session so soon after a handover may have come too early
@@ -113,13 +112,11 @@ class Chaser:
         for asked in recent:
             if asked.automatic and asked.is_open and self._is_fulfilled(asked, missing, holes):
                 self._inbox.requests.note_fulfilled(asked, now)
-        left = self._settings.requests.daily_limit - sum(
-            one.automatic and now - one.made < _DAY for one in recent
-        )
+        left = left_today(recent, self._settings.requests.daily_limit, now)
         asker = Asker(self._inbox, self._catalogue, self._settings, ship, now, automatic=True)
         wanted = [one.wanted for one in missing if one.wanted and self._is_worth_asking(one, now)]
         wishes = [*(asker.resends(wanted) if wanted else ()), *self._others(name, holes, recent, now)]
-        for wish in wishes[: max(left, 0)]:
+        for wish in wishes[:left]:
             (asked,) = asker.ask(wish)
             log.info("request made", ship=name, id=asked.id, kind=type(wish).__name__.lower())
 

@@ -4,13 +4,14 @@ from xbtcodecs import heartbeat
 from xbtcodecs.errors import DataError
 from xbtcodecs.messages import request as q1
 from xbtcodecs.messages.tally import Answer, Outcome
+from xbtcodecs.notation.angles import Axis
 from xbtcodecs.times import format_time
 from xbtlink.runtime.wording import counted
 from xbtlink.shore.fleet import TROUBLES
 from xbtlink.shore.store.requests import Asked, Stand
 
 _REFUSALS = {
-    Outcome.NO_SUCH_DROP: "The ship has no such drop that it may send.",
+    Outcome.NO_SUCH_DROP: "The ship has no such drop, or holds it back.",
     Outcome.EXPIRED: "It reached the ship too late.",
     Outcome.TOO_BIG: "Without loss the drop is longer than the ship's link carries.",
     Outcome.BAD_PLAN: "The ship cannot follow this plan. With no GPS it can only go by the time.",
@@ -28,7 +29,7 @@ def what(wish: q1.Wish) -> str:
         case q1.Status():
             return "Report status" if wish.lines is None else "Send a lost tally again"
         case q1.Plan():
-            rules = [counted(len(wish.lines), "line")] if wish.lines else []
+            rules = [_lines(wish)] if wish.lines else []
             rules += [
                 f"every {value:g} {unit}"
                 for value, unit in ((wish.every_km, "km"), (wish.every_h, "h"))
@@ -45,7 +46,7 @@ def progress(asked: Asked) -> str:
     refusals = [f"{one.route}: {one.words.rstrip('.')}." for one in asked.handovers if not one.taken]
     match asked.state:
         case Stand.QUEUED:
-            said = "It waits for this station to hand it over."
+            said = "It waits for this station to hand it over. If that lasts, `xbtlink status` says why."
         case Stand.HANDED_OVER:
             again = f" It has gone {asked.round} times." if asked.round > 1 else ""
             said = f"{taken[-1].route} took it ({taken[-1].words}). The ship has not answered.{again}"
@@ -78,6 +79,15 @@ def as_record(asked: Asked) -> dict[str, object]:
     }
 
 
+def _lines(plan: q1.Plan) -> str:
+    first, last = (_angle(degrees, axis) for axis, degrees in (plan.lines[0], plan.lines[-1]))
+    return f"{len(plan.lines)} lines from {first} to {last}" if plan.lines[1:] else f"at {first}"
+
+
+def _angle(degrees: float, axis: Axis) -> str:
+    return f"{abs(degrees):.2f}° {('NS' if axis == 'latitude' else 'EW')[degrees < 0]}"
+
+
 def _drops(drops: tuple[q1.Wanted, ...]) -> str:
     return f"drop{'s' * (len(drops) > 1)} {', '.join(str(drop.number) for drop in drops)}"
 
@@ -91,8 +101,8 @@ def _answer(answer: Answer, wish: q1.Wish) -> str:
         return "The ship has taken the plan, and shows it to the officer."
     if isinstance(wish, q1.Resend) and answer.unsent:
         unsent = tuple(drop for place, drop in enumerate(wish.drops) if answer.unsent >> place & 1)
-        return f"The ship has sent all but {_drops(unsent)}, which it does not have to send."
-    return "The ship has sent what was asked for."
+        return f"The ship has sent all but {_drops(unsent)}, which it does not have, or holds back."
+    return "The ship has sent what was asked for, which may yet be lost on the way."
 
 
 def _status(data: bytes) -> str:
@@ -100,12 +110,10 @@ def _status(data: bytes) -> str:
         beat = heartbeat.decode(data)
     except DataError as error:
         return f"The ship's status cannot be read: {error}."
-    said = [f"At about {beat.time:%Y-%m-%d %H}:30 UTC the ship" if beat.time else "The ship"]
+    said = [f"In the hour after {beat.time:%Y-%m-%d %H:%M} UTC the ship" if beat.time else "The ship"]
     if beat.position:
         latitude, longitude = beat.position
-        said.append(
-            f"was at {abs(latitude):.2f}° {'NS'[latitude < 0]}, {abs(longitude):.2f}° {'EW'[longitude < 0]}."
-        )
+        said.append(f"was at {_angle(latitude, 'latitude')}, {_angle(longitude, 'longitude')}.")
     else:
         said.append("had no position.")
     version = ".".join(map(str, beat.version))
