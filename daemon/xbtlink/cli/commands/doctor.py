@@ -21,8 +21,9 @@ def doctor(
         bool, typer.Option("--send-alert", help="Ashore, send a trial message by each alert's URL.")
     ] = False,
 ) -> None:
-    """Check the disk and the service, a ship's ports, GPS and modem, and a shore's mailbox and servers.
+    """Check a station's disk, service, devices and servers.
 
+    Aboard, it tries the ports, the GPS and the modem. Ashore, it tries the mailbox and the other servers.
     Each failure comes with what to do about it. Nothing is sent unless you ask.
     """
     from xbtlink.runtime.memory import import_structlog_without_rich
