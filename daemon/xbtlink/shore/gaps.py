@@ -92,7 +92,7 @@ def _suspects(drops: Sequence[Numbered]) -> Iterator[Numbered]:
 def _without_strays(drops: Sequence[Numbered]) -> tuple[list[Numbered], list[Numbered]]:
     """A stray is out of step with neighbours that are in step."""
     run: list[Numbered] = []
-    strays = []
+    strays: list[Numbered] = []
     for place, drop in enumerate(drops):
         before, after = run[-1] if run else None, drops[place + 1] if place + 1 < len(drops) else None
         is_stray = before and after and 0 < _step(before, after) < min(_step(before, drop), _NEAR)
