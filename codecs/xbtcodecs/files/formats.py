@@ -167,7 +167,7 @@ def _checked(profile: Profile, hints: Hints) -> Profile | DataError:
 
 def _cut_line(data: bytes) -> bytes:
     """An unended last line with fewer decimals than the lines before it, where 16.91 would be read as 1."""
-    if not (last := _LAST_NUMBER.search(data[-40:])):
+    if data.endswith(b"\n") or not (last := _LAST_NUMBER.search(data[-40:])):
         return b""
     *before, line = data[-200 * _LINES_ALIKE :].splitlines()[-_LINES_ALIKE - 1 :]
     numbers = [_LAST_NUMBER.search(each[-40:]) for each in before]

@@ -96,7 +96,7 @@ def parse(date: str, clock: str, *, day_first: bool, certain: bool = False) -> d
     if "." in with_colons:
         with_colons = re.sub(r"[:.]", ":", with_colons, count=2)
     try:
-        if not _CLOCK.fullmatch(with_colons) or _RANGE.match(clock.strip()):
+        if not _CLOCK.fullmatch(with_colons) or ("-" in clock and _RANGE.match(clock.strip())):
             raise ValueError
         spelled = _spell(f"{date} {with_colons}")
         orders: list[DateOrder] = ["dmy", "mdy"] if day_first else ["mdy", "dmy"]

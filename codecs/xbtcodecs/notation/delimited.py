@@ -165,8 +165,8 @@ class Table:
         try:
             if delimiter is None or len(set(columns)) == width:
                 # Given every column, numpy itself refuses a row of another width, and any stray mark.
-                whole = np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2)
-                return [whole[:, each] for each in columns] if whole.shape == (len(rows), width) else None
+                whole = np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2).T.copy()
+                return [whole[each] for each in columns] if whole.shape == (width, len(rows)) else None
             body = "".join(rows)
             is_plain = '"' not in body and "#" not in body and (delimiter == "," or "," not in body)
             if is_plain and body.count(delimiter) == len(rows) * (width - 1):

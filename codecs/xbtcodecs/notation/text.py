@@ -20,7 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_HEAD_BYTES = 4096
+_HEAD_BYTES, _HEAD_LINES = 4096, 64
 _AS_IN_LATIN_1 = bytes([*range(0x80), *range(0xA0, 0x100)])
 _UNCOMPOSED = dict(zip("ÆæØøŒœßŁłĐđÞþÐð’–", "AE ae O o OE oe ss L l D d Th th D d ' -".split(), strict=True))  # noqa: SIM905
 # A spreadsheet may start a cell after any of these separators.
@@ -51,6 +51,12 @@ def decode(data: bytes) -> str:
     return (
         io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True) if "\r" in text else text
     )
+
+
+def split_lines(content: str) -> list[str]:
+    """Python splits ASCII much the faster, and most files have other letters only in their first lines."""
+    *first, rest = content.split("\n", _HEAD_LINES)
+    return first + rest.split("\n")
 
 
 def note_code_page(data: bytes, name: str | None, note: Note) -> None:

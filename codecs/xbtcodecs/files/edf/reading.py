@@ -123,14 +123,14 @@ class _Header:
 
 def _read_header(lines: list[str]) -> _Header:
     header, in_memo = _Header(), False
-    for padded in lines:
-        header.length += 1
+    for length, padded in enumerate(lines, start=1):
         if padded == "//":
             continue
         line = titles.unpadded(padded)
         if line.startswith("//"):
             if (section := line.strip("/ ").lower()) == "data":
-                if not _HEADING_LINE.match("".join(lines[header.length : header.length + 1])):
+                if not _HEADING_LINE.match("".join(lines[length : length + 1])):
+                    header.length = length
                     return header
             elif "salinity" in section and (salinity := _ASSUMED_SALINITY.search(line)):
                 header.entries.setdefault(SALINITY.lower(), (SALINITY, salinity[1]))
@@ -150,10 +150,10 @@ def _read_header(lines: list[str]) -> _Header:
             elif key is not None and key not in header.entries:
                 header.entries[key] = label, value
         elif header.fields and re.match(r"[-\d.]+[\s,;]+[-\d.]", line):
-            header.length -= 1
+            header.length = length - 1
             return header
         elif _HEADING_LINE.match(line):
-            header.headings = list(_headings(line))
+            header.headings, header.length = list(_headings(line)), length
             return header
     raise DataError("cut short: the EDF header has no end, and there are no samples")
 
@@ -173,7 +173,7 @@ def _headings(line: str) -> tuple[str, ...]:
 
 
 def _read_drop(record: str, first_line: int, hints: Hints) -> Profile:
-    lines = record.split("\n")
+    lines = text.split_lines(record)
     header = _read_header(lines)
     if header.fields and header.headings:
         listed, headed = (

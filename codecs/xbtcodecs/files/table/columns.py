@@ -56,6 +56,20 @@ class Samples:
                     rows[at], f"{depth[at]:g} m after {depth[at - 1]:g} m: depths must run down"
                 )
             depth, rows = depth[::-1], rows[::-1]
+        return self._beside(depth, rows)
+
+    def all_fields(self) -> dict[str, Any]:
+        """Of a table of one drop. Nearly always its rows all have a depth, and run down."""
+        depth = self.arrays["depth_m"]
+        if (
+            depth[0] >= 0
+            and depth[-1] < _NO_DEPTH_M
+            and np.count_nonzero(depth[1:] >= depth[:-1]) == len(depth) - 1
+        ):
+            return self._beside(depth, slice(None))
+        return self.fields(self.rows_with_depth())
+
+    def _beside(self, depth: Floats, rows: NDArray[np.intp] | slice) -> dict[str, Any]:
         fields: dict[str, Any] = {"depth_m": depth, "temperature_c": self.arrays["temperature_c"][rows]}
         for name in self.arrays.keys() - fields.keys():
             if np.count_nonzero(np.isnan(values := self.arrays[name][rows])) < len(values):
@@ -67,8 +81,7 @@ def samples(
     table: Table, default_units: Mapping[str, str], others: Mapping[str, int] | None = None
 ) -> dict[str, Any]:
     """Keyword arguments for Profile, from a table of one drop."""
-    read = read_samples(table, default_units, others or {})
-    return read.fields(read.rows_with_depth())
+    return read_samples(table, default_units, others or {}).all_fields()
 
 
 def read_samples(table: Table, default_units: Mapping[str, str], others: Mapping[str, int]) -> Samples:
