@@ -6,7 +6,6 @@ follows from its key, so archiving it again after a crash leaves one copy.
 
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,12 +16,11 @@ from xbtcodecs.files.formats import FORMATS, find_writer
 from xbtlink.archive.catalogue import Catalogue, CatalogueEntry, Item
 from xbtlink.archive.naming import archive_stem
 from xbtlink.runtime.closing import Closing
-from xbtlink.runtime.disk import UNFINISHED_SUFFIX, make_directory, replace_file, sync_directory
+from xbtlink.runtime.disk import UNFINISHED_SUFFIX, make_directory, replace_files, sync_directory
 
 log = structlog.get_logger()
 
 _SCRATCH_FOLDER = ".scratch"
-_SYNCS_AT_ONCE = 8
 _ABANDONED_AFTER_S = 600  # another process may be writing a younger one
 
 
@@ -68,18 +66,10 @@ class Archive(Closing):
             self.catalogue.forget(entry.id)
 
     def _write(self, files: Sequence[tuple[str, bytes]]) -> None:
-        """Several at once, since a disk can then sync them together."""
-
-        def write(share: Sequence[tuple[str, bytes]]) -> None:
-            for path, data in share:
-                replace_file(self.directory / path, data, scratch=self._scratch)
-
         folders = [self.directory / name for name in {path.rpartition("/")[0] for path, _ in files}]
         for folder in folders:
             make_directory(folder)
-        shares = (files[first::_SYNCS_AT_ONCE] for first in range(min(len(files), _SYNCS_AT_ONCE)))
-        with ThreadPoolExecutor(_SYNCS_AT_ONCE, thread_name_prefix="archive") as disk:
-            list(disk.map(write, shares))
+        replace_files([(self.directory / path, data) for path, data in files], self._scratch)
         for folder in folders:
             sync_directory(folder)
 

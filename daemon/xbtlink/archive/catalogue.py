@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import from_json
+from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from xbtcodecs.errors import DataError
 from xbtcodecs.files import jsonl
@@ -133,7 +133,7 @@ class Catalogue(Closing):
     def holds(self, key: str, profile: Profile) -> bool:
         """Whether this very profile is archived under the key."""
         entry = self.find(key)
-        return entry is not None and entry.digest == _digest(jsonl.write(profile))
+        return entry is not None and entry.digest == _digest(_written(profile))
 
     def previous(self, ship: str, time: datetime) -> CatalogueEntry | None:
         """The ship's last drop before this time."""
@@ -170,11 +170,12 @@ class Catalogue(Closing):
 
     def record(self, archived: Sequence[tuple[Item, dict[str, str]]]) -> list[CatalogueEntry]:
         """Enter items whose files are on disk, all in one commit."""
-        rows, contents = [], []
-        for item, files in archived:
-            content = jsonl.write(item.profile)
-            rows.append(row := _row(item, files, content))
-            contents.append((row["id"], zlib.compress(content, 1), item.message))
+        texts = [_written(item.profile) for item, _ in archived]
+        rows = [_row(item, files, text) for (item, files), text in zip(archived, texts, strict=True)]
+        contents = [
+            (row["id"], zlib.compress(text, 1), item.message)
+            for row, text, (item, _) in zip(rows, texts, archived, strict=True)
+        ]
         with self.database.transaction() as connection:
             for row, stored in zip(rows, contents, strict=True):
                 connection.execute(
@@ -226,6 +227,14 @@ def _row(item: Item, files: dict[str, str], content: bytes) -> dict[str, Any]:
         **concern_of(profile.quality, profile.probe_code, profile.gts, profile.partial)._asdict(),
         "digest": _digest(content),
     }
+
+
+def _written(profile: Profile) -> bytes:
+    """As `jsonl.write`, whose library takes several times as long over the numbers."""
+    try:
+        return to_json(jsonl.to_record(profile), ensure_ascii=True) + b"\n"
+    except PydanticSerializationError:  # half a surrogate pair
+        return jsonl.write(profile)
 
 
 def _parsed(text: bytes | str) -> Any:

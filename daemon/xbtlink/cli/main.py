@@ -38,6 +38,18 @@ _GROUPS = {
     "grid": "Gridded fields, between netCDF and NMC's delta packing.",
 }
 ROLES = ("ship", "shore")  # the two commands of the module `daemons`
+# The commands that always load the logging library.
+_LOGGING = (
+    *PANELS["Run"],
+    "import",
+    "edit",
+    "missing",
+    "request",
+    "doctor",
+    "status",
+    "rebuild",
+    "quarantine",
+)
 
 
 def _word(name: str) -> str:
@@ -73,9 +85,18 @@ def main(arguments: "Sequence[str] | None" = None) -> None:
         from xbtlink.cli.ending import ending_quietly
 
         with ending_quietly():
+            _spare_the_processor(sys.argv[1:])
             _run(sys.argv[1:])
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+
+
+def _spare_the_processor(arguments: "Sequence[str]") -> None:
+    from xbtlink.runtime import memory
+
+    memory.tune_process()
+    if arguments and arguments[0] in _LOGGING:
+        memory.import_structlog_without_rich()
 
 
 def _run(arguments: "Sequence[str]") -> None:

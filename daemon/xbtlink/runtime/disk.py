@@ -4,15 +4,18 @@ import errno
 import fcntl
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from xbtcodecs.errors import DataError
 from xbtlink.runtime.errors import StoreError
 
 UNFINISHED_SUFFIX = ".unfinished"
 MAX_FILE_BYTES = 256 << 20  # of a file that must be held in memory whole
+_OPEN_AT_ONCE, _SYNCS_AT_ONCE = 128, 8
 _NO_WRITE = (errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EACCES, errno.EPERM)
 
 
@@ -29,21 +32,47 @@ def make_directory(directory: Path) -> None:
         sync_directory(directory.parent)
 
 
-def replace_file(path: Path, data: bytes, *, scratch: Path | None = None) -> None:
-    """Sync the data under another name, then rename it. The caller syncs the directory.
+def replace_file(path: Path, data: bytes) -> None:
+    """Sync the data under another name, then rename it. The caller syncs the directory."""
+    replace_files([(path, data)], path.parent)
 
-    `scratch` is where the unfinished file waits; it must be on the same file system.
+
+def replace_files(files: Sequence[tuple[Path, bytes]], scratch: Path) -> None:
+    """As `replace_file`. The unfinished files wait in `scratch`, which must be on the same file system.
+
+    A disk can sync several files together, so threads do that. They would only slow the rest.
     """
-    unfinished = (scratch or path.parent) / f".{secrets.token_hex(6)}{UNFINISHED_SUFFIX}"
-    try:
-        with unfinished.open("xb") as file:
+    stem = f"{scratch}/.{secrets.token_hex(6)}"
+    with ThreadPoolExecutor(_SYNCS_AT_ONCE, thread_name_prefix="sync") as threads:
+        for first in range(0, len(files), _OPEN_AT_ONCE):
+            batch = files[first : first + _OPEN_AT_ONCE]
+            names = [f"{stem}{first + number}{UNFINISHED_SUFFIX}" for number in range(len(batch))]
+            try:
+                _write_synced(names, [data for _, data in batch], threads)
+                for name, (path, _) in zip(names, batch, strict=True):
+                    os.replace(name, path)  # noqa: PTH105
+            except BaseException:
+                for name in names:
+                    Path(name).unlink(missing_ok=True)
+                raise
+
+
+def _write_synced(names: Sequence[str], contents: Sequence[bytes], threads: ThreadPoolExecutor) -> None:
+    def sync(share: Sequence[BinaryIO]) -> None:
+        for file in share:
+            os.fsync(file.fileno())
+
+    with ExitStack() as stack:
+        files = [stack.enter_context(open(name, "xb")) for name in names]  # noqa: PTH123
+        for file, data in zip(files, contents, strict=True):
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    except BaseException:
-        unfinished.unlink(missing_ok=True)
-        raise
+        own, *others = (files[first::_SYNCS_AT_ONCE] for first in range(min(len(files), _SYNCS_AT_ONCE)))
+        syncs = [threads.submit(sync, share) for share in others]
+        stack.callback(wait, syncs)  # even after a fault, no file is closed while a thread has it
+        sync(own)
+        for each in syncs:
+            each.result()
 
 
 def write_atomically(path: Path, data: bytes) -> None:

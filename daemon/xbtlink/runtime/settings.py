@@ -29,7 +29,9 @@ STATE_FOLDER = ".state"
 class Section(BaseModel):
     """A table of the configuration. An unknown key is an error that names the nearest right one."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

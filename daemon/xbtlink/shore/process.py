@@ -24,7 +24,7 @@ from xbtlink.shore import details, neighbours
 from xbtlink.shore.settings import ShoreSettings
 from xbtlink.shore.store.inbox import Inbox
 from xbtlink.shore.store.jobs import Job, Task
-from xbtlink.shore.store.rows import Filing, Message, Outcome, State, as_time
+from xbtlink.shore.store.rows import Filing, Message, Origin, State, as_time
 
 log = structlog.get_logger()
 
@@ -163,7 +163,7 @@ class Processor:
         return bool(rest) and not self._inbox.deliveries.has_first_piece_of(rest, archived.sender or "")
 
     def _unpack(self, message: Message) -> Version:
-        parts = self._inbox.outcomes.parts_of(message.id)
+        parts = self._inbox.outcomes.origins(message.id)
         version = Version(
             key=message.key,
             message=message.data,
@@ -221,12 +221,12 @@ def _filing(standing: Standing) -> Filing:
     return Filing(standing.key, standing.drop_key, State.DUPLICATE if standing.is_copy else State.SUPERSEDED)
 
 
-def _source(part: Outcome) -> str:
+def _source(part: Origin) -> str:
     details = [f"{part.route} {' '.join(part.name.split())}".strip()]
     if part.sender:
         details.append(f"from {part.sender}")
     if part.sender and part.momsn is not None:
         details.append(f"MOMSN {part.momsn}")
-    if part.time:
-        details.append(format_time(part.time))
+    if part.time_s is not None:
+        details.append(format_time(as_time(part.time_s)))
     return ", ".join(details)

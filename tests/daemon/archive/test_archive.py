@@ -1,9 +1,11 @@
 import os
 from datetime import timedelta
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
 
+from tests.support.files import full_profile
 from tests.support.profiles import DROP_TIME, make_profile
 from xbtcodecs.files import jsonl
 from xbtlink.archive.archive import Archive
@@ -108,3 +110,24 @@ def test_a_files_name_is_synced_before_the_catalogue_has_it(archive, monkeypatch
     monkeypatch.setattr(os, "fsync", note)
     archive.put(Item("a", make_profile()))
     assert (archive.directory / "TEST1" / "2026", 1, 0) in synced
+
+
+def test_a_profile_keeps_the_digest_that_its_jsonl_gives(archive):
+    """Or the publisher would look again at every drop that was made afresh after an upgrade."""
+    profile = full_profile().replace(comment="−2 °C \N{SHIP}")
+    assert archive.put(Item("a", profile)).digest == sha256(jsonl.write(profile)).hexdigest()[:16]
+
+
+def test_every_file_of_a_large_batch_is_synced_before_it_is_named(archive, monkeypatch):
+    synced, fsync = set(), os.fsync
+
+    def note(descriptor):
+        if os.readlink(f"/proc/self/fd/{descriptor}").endswith(".unfinished"):  # noqa: PTH115
+            synced.add((os.fstat(descriptor).st_ino, os.fstat(descriptor).st_size))
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", note)
+    entries = archive.put_many([Item(str(number), make_profile(3)) for number in range(150)])
+    stats = [(archive.directory / path).stat() for entry in entries for path in entry.files.values()]
+    assert len(synced) >= 150
+    assert {(stat.st_ino, stat.st_size) for stat in stats} == synced

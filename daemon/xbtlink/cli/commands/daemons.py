@@ -16,9 +16,6 @@ def ship(config: Config = None) -> None:
 
 def shore(config: Config = None) -> None:
     """Run the shore's daemon: receive, check and archive."""
-    from xbtlink.runtime.memory import import_structlog_without_rich
-
-    import_structlog_without_rich()
     _run(config, "shore")
 
 

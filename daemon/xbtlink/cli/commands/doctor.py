@@ -26,9 +26,6 @@ def doctor(
     Aboard, it tries the ports, the GPS and the modem. Ashore, it tries the mailbox and the other servers.
     Each failure comes with what to do about it. Nothing is sent unless you ask.
     """
-    from xbtlink.runtime.memory import import_structlog_without_rich
-
-    import_structlog_without_rich()
     import asyncio
 
     from xbtlink.runtime.logs import configure_logs

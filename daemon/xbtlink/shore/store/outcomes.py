@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from xbtlink.runtime.database import Database
-from xbtlink.shore.store.rows import Outcome, State, as_time
+from xbtlink.shore.store.rows import Origin, Outcome, State, as_time
 
 _QUARANTINED = """
     SELECT id FROM outcome WHERE state = 'quarantined' AND id IN (
@@ -58,10 +58,13 @@ class Outcomes:
         ids = f"SELECT id FROM delivery WHERE message_id IN (SELECT id FROM message WHERE key IN ({keys}))"
         return self._select(f"outcome.id IN ({ids})", key)
 
-    def parts_of(self, message_id: int) -> list[Outcome]:
-        where = "outcome.id IN (SELECT id FROM delivery WHERE message_id = ? AND NOT copy)"
-        order = "(SELECT number FROM delivery WHERE id = outcome.id), outcome.time, momsn"
-        return self._select(where, message_id, order=order)
+    def origins(self, message_id: int) -> list[Origin]:
+        """Of each part of a message, in order."""
+        sql = """
+            SELECT route, name, sender, momsn, delivery.time FROM delivery JOIN raw ON raw.id = raw_id
+            WHERE message_id = ? AND NOT copy ORDER BY number, delivery.time, momsn
+        """
+        return [Origin(*row) for row in self._database.query(sql, (message_id,))]
 
     def quarantined(self, *, limit: int = -1, offset: int = 0) -> list[Outcome]:
         """The newest first."""
@@ -113,9 +116,9 @@ class Outcomes:
         rows = self._database.query(sql, (after_id, last_id))
         return [(as_time(at_s), bool(dated), sender, body) for at_s, dated, sender, body in rows]
 
-    def _select(self, where: str, *values: object, order: str = "outcome.id") -> list[Outcome]:
+    def _select(self, where: str, *values: object) -> list[Outcome]:
         sql = f"SELECT outcome.*, route, name FROM outcome JOIN raw ON raw.id = raw_id WHERE {where}"
-        return list(map(_outcome, self._database.query(f"{sql} ORDER BY {order}", values)))
+        return list(map(_outcome, self._database.query(f"{sql} ORDER BY outcome.id", values)))
 
 
 def _outcome(row: sqlite3.Row) -> Outcome:

@@ -172,5 +172,15 @@ class Outcome:
     key: str | None  # of its drop, in the archive
 
 
+class Origin(NamedTuple):
+    """How a delivery came."""
+
+    route: str
+    name: str
+    sender: str  # empty when it is not known
+    momsn: int | None
+    time_s: float | None
+
+
 def as_time(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
