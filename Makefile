@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 IN_MEMORY = $(shell findmnt -nbo AVAIL,OPTIONS /dev/shm 2>/dev/null | \
 	awk '$$1 > 2e9 && !/noexec/ { print "PYTEST_DEBUG_TEMPROOT=/dev/shm"; exit }')
 
-.PHONY: demo test pytest lint format servers bench soak system-test system-disk system-arm
+.PHONY: demo test pytest lint format servers bench soak system-test system-guests system-arm
 
 demo: .venv/core-installed
 	rm -rf build/demo
@@ -45,15 +45,15 @@ soak: .venv/dev-installed servers
 # The installed product under systemd in QEMU, and on 64-bit ARM. It needs root, on Debian for x86-64.
 system-test: .venv/dev-installed
 	@bash .ci/install-servers system
-	@$(MAKE) --no-print-directory -j 2 system-disk system-arm
+	@$(MAKE) --no-print-directory -j 2 system-guests system-arm
+
+system-guests:
+	$(BIN)/python -m tests.system.disk
 	$(SYSTEM_PYTEST) -n 2 --dist loadfile $(filter-out %/test_arm.py,$(wildcard tests/system/test_*.py))
 
-# Each of these two uses one core, so they run side by side.
-system-disk:
-	$(BIN)/python -m tests.system.disk
-
+# It takes the time that the two guests leave.
 system-arm:
-	$(SYSTEM_PYTEST) tests/system/test_arm.py
+	nice -n 19 $(SYSTEM_PYTEST) tests/system/test_arm.py
 
 # Every benchmark runs, and the target fails at the end if any missed its target.
 bench: .venv/dev-installed

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.programs import need_program
-from tests.system.images import ARM_PLATFORMS, copy_source
+from tests.system.images import FOR_ARM, copy_source
 
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -92,9 +92,7 @@ def test_the_core_needs_no_compiler_on_64_bit_arm(tmp_path):
     run(
         *PIP,
         "download",
-        "--only-binary=:all:",
-        "--python-version=3.11",
-        *ARM_PLATFORMS,
+        *FOR_ARM,
         *PINNED,
         "--dest",
         tmp_path,

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from tests.support.waiting import until
-from tests.system import disk, images
+from tests.system import debian, disk, images
 
 PATIENCE_S = 400  # emulation is some thirty times slower than the computer under it
 KERNEL_OPTIONS = (
@@ -18,6 +18,7 @@ KERNEL_OPTIONS = (
     # These only save time.
     " mitigations=off cryptomgr.notests nokaslr norandmaps rodata=off init_on_alloc=0 audit=0 apparmor=0"
     " transparent_hugepage=never initcall_blacklist=ftrace_check_for_weak_functions udev.children_max=2"
+    " acpi=noirq systemd.mask=systemd-tmpfiles-setup.service"
 )
 
 
@@ -35,11 +36,21 @@ class Guest:
         self.boots += 1
         self._sockets = tempfile.TemporaryDirectory()  # a socket's path must be short
         shell, monitor = (Path(self._sockets.name, name) for name in ("shell", "monitor"))
-        boot = images.guest_tree() / "boot"
+        boot = debian.tree() / "boot"
         options = [
-            *("-accel", "tcg", "-cpu", "Nehalem,+rdrand", "-m", "1024", "-S"),
+            *(
+                "-accel",
+                "tcg",
+                "-machine",
+                "pc,smm=off",
+                "-cpu",
+                "Nehalem,+rdrand",
+                "-m",
+                "1024",
+                "-S",
+            ),
             *("-nodefaults", "-nic", "none", "-display", "none"),
-            *("-kernel", next(boot.glob("vmlinuz-*")), "-initrd", disk.INITRAMFS),
+            *("-kernel", boot / "vmlinux", "-initrd", boot / "initramfs.cpio"),
             *("-append", KERNEL_OPTIONS + "".join(f" systemd.mask={name}.service" for name in masked)),
             *("-drive", f"file={self.disk},format=raw,if=virtio"),
             *("-serial", f"file:{self.disk.with_name(f'console-{self.boots}.log')}"),

@@ -1,8 +1,10 @@
-"""Debian 12 for the guest and for 64-bit ARM. Each tree is built once, and kept in build/system."""
+"""What the system test fetches: Debian 12 and Python's packages. Each is kept in build/system."""
 
 import hashlib
 import shutil
 import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -10,12 +12,9 @@ CACHE = ROOT / "build" / "system"
 
 # pip does not work out the older tags that a system accepts. These are those of Debian 12.
 _ARM_TAGS = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for minor in range(17, 37))]
-ARM_PLATFORMS = [f"--platform={tag}" for tag in _ARM_TAGS]
-# What the manual has the technician install is here too, since the guest has no network.
-GUEST_PACKAGES = (
-    "systemd,systemd-sysv,udev,kmod,linux-image-amd64,busybox-static,e2fsprogs,"
-    "python3,python3-venv,cifs-utils,samba,dovecot-imapd,inotify-tools,curl"
-)
+FOR_ARM = ["--only-binary=:all:", "--python-version=3.11", *(f"--platform={tag}" for tag in _ARM_TAGS)]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+PINNED = ["--constraint", ROOT / "constraints.txt"]
 
 
 def run(*command, **options):
@@ -33,26 +32,34 @@ def copy_source(copy):
     return copy
 
 
-def guest_tree():
-    return _tree("guest", "--variant=apt", f"--include={GUEST_PACKAGES}")
-
-
-def arm_tree():
-    return _tree(
-        "arm", "--variant=extract", "--arch=arm64", "--skip=check/qemu", "--include=python3,libstdc++6"
-    )
-
-
-def _tree(name, *options):
-    tree = CACHE / f"{name}-{hashlib.sha256(repr(options).encode()).hexdigest()[:8]}"
-    if not tree.is_dir():
+def cached(name, recipe, make):
+    """The folder that `make` fills. It is made again when the bytes of the `recipe` change."""
+    folder = CACHE / f"{name}-{hashlib.sha256(recipe).hexdigest()[:8]}"
+    if not folder.is_dir():
         CACHE.mkdir(parents=True, exist_ok=True)
         for outdated in CACHE.glob(f"{name}-*"):
             shutil.rmtree(outdated)
-        unfinished = tree.with_suffix(".unfinished")
-        run("mmdebstrap", *options, *_proxy_options(), "bookworm", unfinished, *_mirror())
-        unfinished.rename(tree)
-    return tree
+        make(unfinished := folder.with_suffix(".unfinished"))
+        unfinished.rename(folder)
+    return folder
+
+
+def bootstrap(folder, *options):
+    run("mmdebstrap", *options, *_proxy_options(), "bookworm", folder, *_mirror())
+
+
+def arm_tree():
+    options = ("--variant=extract", "--arch=arm64", "--skip=check/qemu", "--include=python3,libstdc++6")
+    return cached("arm", repr(options).encode(), lambda folder: bootstrap(folder, *options))
+
+
+def pip_offline(name="wheels", options=()):
+    """An environment in which pip finds what builds and runs xbtlink without searching the index again."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    wanted = [*options, *project["build-system"]["requires"], *project["project"]["dependencies"]]
+    recipe = repr(wanted).encode() + (ROOT / "constraints.txt").read_bytes()
+    wheels = cached(name, recipe, lambda folder: run(*PIP, "download", *PINNED, "--dest", folder, *wanted))
+    return {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(wheels)}
 
 
 def _mirror():

@@ -1,6 +1,7 @@
 """Debian's Python for 64-bit ARM, with the ARM wheels, under QEMU's emulation of that processor."""
 
 import json
+import os
 import sys
 
 import pytest
@@ -17,13 +18,11 @@ FAULTS = {2: "wire_break", 3: "noise"}
 def arm(tmp_path_factory):
     """Give a function that runs Python there."""
     folder, tree = tmp_path_factory.mktemp("arm"), images.arm_tree()
-    pip = [sys.executable, "-m", "pip", "--quiet"]
-    images.run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, images.copy_source(folder / "source"))
-    images.run(
-        *(*pip, "install", "--target", folder / "packages", "--only-binary=:all:", "--python-version=3.11"),
-        *images.ARM_PLATFORMS,
-        *("--constraint", images.ROOT / "constraints.txt", next(folder.glob("xbtlink-*.whl"))),
-    )
+    offline = os.environ | images.pip_offline("aarch64", images.FOR_ARM)
+    source = images.copy_source(folder / "source")
+    images.run(*images.PIP, "wheel", "--no-deps", "--wheel-dir", folder, source, env=offline)
+    wheel = next(folder.glob("xbtlink-*.whl"))
+    images.run(*images.PIP, "install", "--target", folder / "packages", *images.FOR_ARM, wheel, env=offline)
     environment = {
         "PYTHONHOME": str(tree / "usr"),
         "PYTHONPATH": str(folder / "packages"),
