@@ -48,6 +48,9 @@ def obey(number, name, *arguments):
     answer(number, *{"run": run, "put": put, "files": files, "count": count}[name](*arguments))
 
 
+# In life the mail server keeps its power. Here a cut leaves a lock, for which it would wait two minutes.
+for lock in Path("/home/mailbox/Maildir").glob("*.lock"):
+    lock.unlink()
 while not PORT.exists():
     time.sleep(0.3)
 port = os.open(PORT, os.O_RDWR)
