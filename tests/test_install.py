@@ -1,20 +1,24 @@
-"""Installing as a user would, outside the checkout. These tests fetch packages from the index."""
+"""Installing as a user would, outside the checkout. These tests fetch packages from the index.
+
+To save time, the libraries that the core declares are lent from the tests' own environment. The system test
+installs them all afresh.
+"""
 
 import os
 import shutil
 import subprocess
 import sys
 import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.support.programs import need_program
-from tests.system.images import FOR_ARM, copy_source
+from tests.system.images import FOR_ARM, PINNED, PIP, ROOT, copy_source
 
-ROOT = Path(__file__).parents[1]
-PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-PINNED = ["--constraint", ROOT / "constraints.txt"]
+CORE = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "VIRTUAL_ENV")}
 
 pytestmark = pytest.mark.timeout(900)
@@ -26,25 +30,25 @@ def run(*command, cwd=None, code=0, **environment):
     return done.stdout + done.stderr
 
 
-def make_environment(folder):
-    """Give the folder of its packages."""
-    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
-    return next(folder.glob("env/lib/*/site-packages"))
+def libraries(requirements):
+    """With all that those need in turn."""
+    for wanted in map(Requirement, requirements):
+        if not wanted.marker or wanted.marker.evaluate({"extra": ""}):
+            yield (library := metadata.distribution(wanted.name))
+            yield from libraries(library.requires or [])
 
 
 def install(folder, requirement):
+    """Into a new environment, after which the source is gone. Give the command."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+    packages = next(folder.glob("env/lib/*/site-packages"))
+    lent = {library.locate_file(file.parts[0]) for library in libraries(CORE) for file in library.files}
+    for path in lent:
+        if path.name not in ("..", "__pycache__"):
+            (packages / path.name).symlink_to(path)
     run(*PIP, "--python", folder / "env/bin/python", "install", "--no-compile", *PINNED, requirement)
     shutil.rmtree(folder / "source")
-
-
-@pytest.fixture(scope="module")
-def from_a_wheel(tmp_path_factory):
-    """A new environment's `xbtlink`, and the folder of its packages."""
-    folder = tmp_path_factory.mktemp("wheel")
-    run(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, copy_source(folder / "source"))
-    packages = make_environment(folder)
-    install(folder, next(folder.glob("xbtlink-*.whl")))
-    return folder / "env/bin/xbtlink", packages
+    return folder / "env/bin/xbtlink"
 
 
 def use(xbtlink, folder):
@@ -57,22 +61,17 @@ def use(xbtlink, folder):
         assert str(xbtlink.parent) in (folder / f"xbtlink-{role}.service").read_text()
 
 
-def test_from_a_git_url(from_a_wheel, tmp_path):
-    """It must ask for the same libraries as the wheel, so those are not fetched a second time."""
-    source, (_, wheels_packages) = copy_source(tmp_path / "source"), from_a_wheel
+def test_from_a_git_url(tmp_path):
+    source = copy_source(tmp_path / "source")
     git = [need_program("git", "git"), "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Release"]):
         run(*git, *arguments, cwd=source)
-    packages, ours = make_environment(tmp_path), shutil.ignore_patterns("xbtlink*", "xbtcodecs")
-    shutil.copytree(wheels_packages, packages, ignore=ours, copy_function=os.link, dirs_exist_ok=True)
-    install(tmp_path, f"git+{source.as_uri()}")
-    (metadata,) = packages.glob("xbtlink-*/METADATA")
-    assert metadata.read_text() == (wheels_packages / metadata.relative_to(packages)).read_text()
-    use(tmp_path / "env/bin/xbtlink", tmp_path)
+    use(install(tmp_path, f"git+{source.as_uri()}"), tmp_path)
 
 
-def test_from_a_wheel(from_a_wheel, tmp_path):
-    xbtlink, _ = from_a_wheel
+def test_from_a_wheel(tmp_path):
+    run(*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, copy_source(tmp_path / "source"))
+    xbtlink = install(tmp_path, next(tmp_path.glob("xbtlink-*.whl")))
     use(xbtlink, tmp_path)
     completing = {"_XBTLINK_COMPLETE": "complete_bash", "COMP_WORDS": "xbtlink che", "COMP_CWORD": "1"}
     assert run(xbtlink, **completing).split() == ["check-config"]
@@ -88,16 +87,7 @@ def test_from_a_wheel(from_a_wheel, tmp_path):
 
 
 def test_the_core_needs_no_compiler_on_64_bit_arm(tmp_path):
-    core = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    run(
-        *PIP,
-        "download",
-        *FOR_ARM,
-        *PINNED,
-        "--dest",
-        tmp_path,
-        *core,
-    )
+    run(*PIP, "download", *FOR_ARM, *PINNED, "--dest", tmp_path, *CORE)
     assert any(
         path.name.lower().startswith("netcdf4") and "aarch64" in path.name for path in tmp_path.iterdir()
     )

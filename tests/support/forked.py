@@ -15,6 +15,7 @@ _LIBRARIES = [
     "matplotlib.figure",
     "netCDF4",
     "pydantic.main",
+    "pydantic.plugin._loader",
     "pydantic.type_adapter",
     "structlog",
     "typer",

@@ -13,7 +13,7 @@ CACHE = ROOT / "build" / "system"
 # pip does not work out the older tags that a system accepts. These are those of Debian 12.
 _ARM_TAGS = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for minor in range(17, 37))]
 FOR_ARM = ["--only-binary=:all:", "--python-version=3.11", *(f"--platform={tag}" for tag in _ARM_TAGS)]
-PIP = [sys.executable, "-m", "pip", "--quiet"]
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 PINNED = ["--constraint", ROOT / "constraints.txt"]
 
 
