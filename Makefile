@@ -22,7 +22,7 @@ test: .venv/dev-installed servers
 	@$(MAKE) --no-print-directory -j 2 lint pytest
 
 pytest: .venv/dev-installed
-	$(IN_MEMORY) $(BIN)/pytest -q -n 2 --dist worksteal -o tmp_path_retention_count=1
+	$(IN_MEMORY) OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -o tmp_path_retention_count=1
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import copy
 import gc
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,7 @@ import structlog
 from hypothesis import HealthCheck, settings
 
 from tests.support import stillness
+from xbtcodecs.decimation import methods, optimal
 from xbtlink.cli.main import main
 
 settings.register_profile(
@@ -22,6 +24,7 @@ def pytest_collection():
 def pytest_collection_finish():
     """The modules and the tests last for the whole run, so the garbage collector need never look at them."""
     gc.freeze()
+    gc.set_threshold(10_000)
     gc.enable()
 
 
@@ -70,3 +73,19 @@ def _default_logging():
     structlog.configure(processors=[*structlog.get_config()["processors"][:-1], plain])
     yield
     structlog.reset_defaults()
+
+
+_points_chosen = {}
+
+
+@pytest.fixture(autouse=True)
+def _thin_each_trace_once(request, monkeypatch):
+    """The daemons' tests pack the same few drops hundreds of times, and choosing their points is slow."""
+
+    def decimate(depth_m, temperature_c, goal):
+        if (key := (depth_m.tobytes(), temperature_c.tobytes(), goal)) not in _points_chosen:
+            _points_chosen[key] = optimal.decimate(depth_m, temperature_c, goal)
+        return copy.deepcopy(_points_chosen[key])
+
+    if request.node.nodeid.startswith("tests/daemon/"):
+        monkeypatch.setitem(methods.METHODS, "optimal", decimate)

@@ -70,7 +70,8 @@ def test_from_a_git_url(tmp_path):
 
 
 def test_from_a_wheel(tmp_path):
-    run(*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, copy_source(tmp_path / "source"))
+    source = copy_source(tmp_path / "source")
+    run(*PIP, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, source)
     xbtlink = install(tmp_path, next(tmp_path.glob("xbtlink-*.whl")))
     use(xbtlink, tmp_path)
     completing = {"_XBTLINK_COMPLETE": "complete_bash", "COMP_WORDS": "xbtlink che", "COMP_CWORD": "1"}
