@@ -186,19 +186,26 @@ def _attributes(attributes: Mapping[str, Any]) -> bytes:
     return _list(_ATTRIBUTES, [_attribute(name, value) for name, value in attributes.items()])
 
 
+@lru_cache(maxsize=16)  # a file's arrays have few shapes
+def _shape(names: tuple[str, ...], lengths: tuple[tuple[str, int], ...]) -> tuple[bytes, int]:
+    """The list of its dimensions, and its number of values."""
+    places = list(map(list(dict(lengths)).index, names))
+    count = math.prod(lengths[place][1] or 1 for place in places)
+    return struct.pack(f">{len(places) + 1}I", len(places), *places), count
+
+
 def encode(dimensions: Mapping[str, int], attributes: Mapping[str, Any], arrays: Sequence[Array]) -> bytes:
     """A dimension of length 0 is the unlimited one, and the arrays that have it must come last."""
-    places = {name: place for place, name in enumerate(dimensions)}
+    lengths = tuple(dimensions.items())
     start = b"CDF\x01" + bytes(4)
     start += _list(_DIMENSIONS, [_name(name) + length.to_bytes(4) for name, length in dimensions.items()])
     start += _attributes(attributes)
     entries, sizes, contents = [], [], []
     for name, shape, own_attributes, values in arrays:
         code, data = _big_endian(values)
-        size = math.prod(dimensions[each] or 1 for each in shape) * values.itemsize
-        ids = struct.pack(f">{len(shape) + 1}I", len(shape), *(places[each] for each in shape))
+        ids, count = _shape(tuple(shape), lengths)
         entries.append(_name(name) + ids + _attributes(own_attributes) + code.to_bytes(4))
-        sizes.append(size + -size % 4)
+        sizes.append(_padded_size(count * values.itemsize))
         contents.append(data)
     offset = len(start) + 8 + sum(len(entry) + 8 for entry in entries)
     if offset + sum(sizes) > _MOST_BYTES:
