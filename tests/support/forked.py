@@ -11,14 +11,20 @@ from pathlib import Path
 
 _LIBRARIES = [
     "asyncio",
+    "email.policy",
+    "gsw",
+    "jinja2",
     "matplotlib.backends.backend_agg",
     "matplotlib.figure",
     "netCDF4",
     "pydantic.main",
     "pydantic.plugin._loader",
     "pydantic.type_adapter",
+    "pydantic.types",
+    "sqlite3",
     "structlog",
     "typer",
+    "typer._adapters",
     "xbtcodecs.files.formats",
 ]
 _FORKS = multiprocessing.get_context("forkserver")

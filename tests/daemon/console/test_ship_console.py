@@ -90,7 +90,7 @@ def test_a_ship_with_no_console_does_not_load_one():
 def test_a_daemon_loads_neither_rich_nor_the_other_commands(role):
     code = (
         "import sys; from xbtlink.cli.main import main; from xbtlink.cli.commands import daemons; "
-        f"daemons._run = lambda *_: sys.exit(' '.join(sys.modules)); main(['{role}'])"
+        f"daemons._run = lambda *_: sys.exit(' '.join(sys.modules)); sys.argv[1:] = ['{role}']; main()"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr.split()
     assert "structlog" in loaded
