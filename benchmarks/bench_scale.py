@@ -8,6 +8,7 @@ import asyncio
 import os
 import pickle
 import random
+import shutil
 import socket
 import statistics
 import struct
@@ -28,6 +29,7 @@ from xbtcodecs.messages import txdata
 from xbtcodecs.messages.packing import pack, unpack
 from xbtcodecs.packets.iridium import split
 from xbtlink.archive.catalogue import Catalogue
+from xbtlink.archive.selection import Selection
 from xbtlink.fakes import ocean
 from xbtlink.fakes.gateway import gateway_mail
 
@@ -195,6 +197,33 @@ async def live(folder: Path, fleet: Fleet, drops: int) -> tuple[float, list[floa
     return started_s, delays_s
 
 
+async def acknowledgements(flood_folder: Path, fleet: Fleet) -> list[float]:
+    """How long DirectIP waits for each of them while the daemon works through the flood, from a folder."""
+    port, waits_s, folder = free_port(), [], flood_folder / "live"
+    (incoming := folder / "in").mkdir(parents=True)
+    tables = {"directip": [{"port": port}], "folder": [{"directory": str(incoming), "poll_s": 0.1}]}
+    with Daemon("shore", folder, tables) as daemon:
+        await daemon.start()
+        await asyncio.sleep(0.2)
+        shutil.copy(flood_folder / "mail", incoming)
+        flooder, until_s = (
+            Selection(ships=[unpack(*fleet.message(0)).call_sign or ""]),
+            time.monotonic() + 300,
+        )
+        with Catalogue(daemon.archive) as catalogue:
+            while catalogue.count(flooder) < FLOOD_MESSAGES:
+                assert time.monotonic() < until_s, daemon.log.read_text()[-2000:]
+                message, sent = fleet.message(len(waits_s) * SHIPS + 1)
+                start_s = time.monotonic()
+                with socket.create_connection((HOST, port)) as connection:
+                    connection.sendall(directip_frame(message, 30_000 + len(waits_s), sent))
+                    assert connection.recv(16)
+                waits_s.append(time.monotonic() - start_s)
+                await asyncio.sleep(0.1)
+        await daemon.stop()
+    return waits_s
+
+
 def run(folder: Path, drops: int) -> None:
     fleet, few = Fleet(), drops // 10
     mails = fleet.write_mail(folder / "all" / "mail", drops)
@@ -227,6 +256,10 @@ def run(folder: Path, drops: int) -> None:
     cost, size_bytes = flood(folder / "flood", fleet)
     case = f"{FLOOD_MESSAGES:,} two-parcel messages with one sequence number, in {size_bytes / 1e6:.1f} MB"
     report.row(case, f"{cost.cpu_s:.1f} s CPU", target="10 s", met=cost.cpu_s < 10)
+    waits_s = asyncio.run(acknowledgements(folder / "flood", fleet))
+    case, longest_s = f"The longest of {len(waits_s)} waits for an acknowledgement meanwhile", max(waits_s)
+    baseline = f"median {statistics.median(waits_s):.3f} s"
+    report.row(case, f"{longest_s:.2f} s", baseline=baseline, target="1 s", met=longest_s < 1)
     started_s, delays_s = asyncio.run(live(folder / "all", fleet, drops))
     report.row("The daemon starts on that archive", f"{started_s:.2f} s", target="2 s", met=started_s < 2)
     worst_ms, median_ms = 1000 * statistics.quantiles(delays_s, n=100)[-1], 1000 * statistics.median(delays_s)
