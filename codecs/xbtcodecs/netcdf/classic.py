@@ -173,9 +173,7 @@ def _text_attribute(name: str, value: str) -> bytes:
     return _name(name) + _PAIR(_TYPES["S1"], len(text)) + _padded(text)
 
 
-def _attribute(name: str, value: Any) -> bytes:
-    if isinstance(value, str):
-        return _text_attribute(name, value)
+def _number_attribute(name: str, value: Any) -> bytes:
     if scalar := _SCALARS.get(type(value)):  # struct takes a tenth of numpy's time over one number
         return _name(name) + _PAIR(scalar[0], 1) + struct.pack(scalar[1], value)
     code, data = _big_endian(numbers := np.asarray(value))
@@ -183,7 +181,11 @@ def _attribute(name: str, value: Any) -> bytes:
 
 
 def _attributes(attributes: Mapping[str, Any]) -> bytes:
-    return _list(_ATTRIBUTES, [_attribute(name, value) for name, value in attributes.items()])
+    items = [
+        _text_attribute(name, value) if isinstance(value, str) else _number_attribute(name, value)
+        for name, value in attributes.items()
+    ]
+    return _list(_ATTRIBUTES, items)
 
 
 @lru_cache(maxsize=16)  # a file's arrays have few shapes
