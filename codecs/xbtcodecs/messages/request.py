@@ -82,6 +82,11 @@ class Request:
     wants_answer: bool = True  # otherwise only a refusal is answered
 
 
+def kind_of(wish: Wish | type[Wish]) -> str:
+    """Its name in logs, stores and the API."""
+    return (wish if isinstance(wish, type) else type(wish)).__name__.lower()
+
+
 def recognise(data: bytes) -> bool:
     """Later versions too, so that they are refused by name."""
     return data[:1] == ID[:1] and b"1" <= data[1:2] <= b"9"

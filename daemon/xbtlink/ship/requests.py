@@ -77,7 +77,7 @@ class Obeyer:
                 self._teller.note_news(now)
             if answer.outcome is Outcome.DONE and isinstance(wish := request.wish, q1.Status) and wish.lines:
                 self._teller.tell_again(wish.lines, now)
-        kind = type(request.wish).__name__.lower()
+        kind = q1.kind_of(request.wish)
         log.info("request answered", number=request.number, kind=kind, outcome=answer.outcome.value)
 
     def _read(self, data: bytes, key: bytes) -> q1.Request | Rejection:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from enum import StrEnum
 
-from xbtcodecs.messages.request import LONGEST_LIFE, Plan, Request
+from xbtcodecs.messages.request import LONGEST_LIFE, Plan, Request, kind_of
 from xbtcodecs.messages.tally import Answer, Outcome
 from xbtlink.runtime.database import Database
 
@@ -37,7 +37,7 @@ class RequestStore:
         """One that was taken longer ago cannot have overtaken a request that has yet to expire."""
         sql = "SELECT 1 FROM request WHERE number > ? AND kind = ? AND verdict = ? AND time > ?"
         since_s = (now - LONGEST_LIFE).timestamp()
-        return bool(self._database.query(sql, (number, _kind(Plan), Outcome.DONE, since_s)))
+        return bool(self._database.query(sql, (number, kind_of(Plan), Outcome.DONE, since_s)))
 
     def reject(self, incoming_id: int, now: datetime, why: Rejection) -> None:
         sql = "INSERT INTO request (incoming_id, time, verdict) VALUES (?, ?, ?)"
@@ -47,7 +47,7 @@ class RequestStore:
         """A station that asked by itself sees what it asked for come, and needs to hear only of a refusal."""
         is_done = answer.outcome is Outcome.DONE and not answer.unsent
         urgent = answer.outcome is not Outcome.EXPIRED and (request.wants_answer or not is_done)
-        what = (answer.outcome, answer.number, _kind(type(request.wish)), answer.unsent, answer.status)
+        what = (answer.outcome, answer.number, kind_of(request.wish), answer.unsent, answer.status)
         self._database.change(
             "INSERT INTO request VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (incoming_id, now.timestamp(), *what, urgent, _TELLINGS if urgent else int(not is_done)),
@@ -72,7 +72,3 @@ class RequestStore:
         """By `Outcome` or `Rejection`."""
         rows = self._database.query("SELECT verdict, count(*) FROM request GROUP BY verdict")
         return Counter(dict(map(tuple, rows)))
-
-
-def _kind(wish: type) -> str:
-    return wish.__name__.lower()

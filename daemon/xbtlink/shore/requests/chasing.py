@@ -118,7 +118,7 @@ class Chaser:
         wishes = [*(asker.resends(wanted) if wanted else ()), *self._others(name, holes, recent, now)]
         for wish in wishes[:left]:
             (asked,) = asker.ask(wish)
-            log.info("request made", ship=name, id=asked.id, kind=type(wish).__name__.lower())
+            log.info("request made", ship=name, id=asked.id, kind=q1.kind_of(wish))
 
     def _others(
         self, ship: str, holes: Sequence[Hole], recent: Sequence[Asked], now: datetime

@@ -69,7 +69,7 @@ def as_record(asked: Asked) -> dict[str, object]:
         "id": asked.id,
         "ship": asked.ship,
         "number": asked.request.number,
-        "kind": type(asked.request.wish).__name__.lower(),
+        "kind": q1.kind_of(asked.request.wish),
         "request": what(asked.request.wish),
         "automatic": asked.automatic,
         "state": asked.state.value,
