@@ -127,12 +127,13 @@ class Pipeline:
     async def _look(self) -> list[int]:
         """Report what waits for a person, and give the journal's entries that are ready."""
 
-        def read(but_not: str | None) -> tuple[list[OutboxEntry], dict[str, str], list[int]]:
+        def read() -> tuple[list[OutboxEntry], dict[str, str], list[int]]:
             with unless_storage_fails():
                 self._log.catch_up()
-            return self._outbox.entries(State.HELD), self._doubted.unsettled(), self._journal.ready(but_not)
+            held, doubted = self._outbox.entries(State.HELD), self._doubted.unsettled()
+            return held, doubted, self._journal.ready(self._may_go_on)
 
-        held, doubted, ready = await asyncio.to_thread(read, self._may_go_on())
+        held, doubted, ready = await asyncio.to_thread(read)
         self._report_held(held)
         self._report_doubted(list(doubted.values()))
         return ready

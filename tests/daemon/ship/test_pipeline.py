@@ -13,6 +13,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from tests.support.profiles import DROP_TIME, make_profile
 from tests.support.ship import open_rig
+from tests.support.stillness import PATIENCE_S
 from tests.support.waiting import until
 from xbtcodecs.files import jsonl
 from xbtcodecs.nmea import write_sentence
@@ -30,6 +31,7 @@ from xbtlink.ship import process
 from xbtlink.ship.store.database import open_state
 from xbtlink.ship.store.journal import Journal
 from xbtlink.ship.store.outbox import Outbox, State
+from xbtlink.ship.store.outbox_log import OutboxLog
 
 LOST = make_profile(latitude=None, longitude=None)
 
@@ -257,6 +259,22 @@ async def test_a_drop_goes_once_and_whole_after_a_short_unplug(rig):
     assert [round(profile.depth_m[-1]) for profile in rig.ashore()] == [802]
     assert [len(profile) for profile in rig.archived()] == [1240]
     await assert_replay_is_the_same(rig)
+
+
+async def test_a_drop_that_loses_its_port_while_the_journal_is_being_read_still_waits(rig, monkeypatch):
+    await rig.start()
+    header, samples = devil_lines(make_profile())
+    port, reading, saved = rig.deck.ports["recorder"], threading.Event(), threading.Event()
+    await port.write(b"".join(header + samples[:300]))
+    await rig.wait(0.2, step_s=0.1)
+    monkeypatch.setattr(OutboxLog, "catch_up", lambda _: reading.set() or saved.wait(PATIENCE_S))
+    rig.ship._pipeline.ready.set()
+    await until(reading.is_set)
+    port.hang_up()
+    await until(lambda: not rig.ship._journal.unsaved)
+    saved.set()
+    await rig.until(port.connected.is_set, 0.1)
+    assert rig.ship.outbox.entries() == []
 
 
 async def test_a_drop_goes_on_after_a_restart_in_the_middle_of_it(rig):

@@ -9,7 +9,7 @@ An entry that an earlier run left open is a drop cut short.
 import json
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -114,11 +114,14 @@ class Journal:
             return bool(self._database.query("SELECT 1 FROM seen WHERE name = ?", (mark,)))
         return False
 
-    def ready(self, but_not: str | None = None) -> list[int]:
-        """The entries that can be archived, other than those of one key."""
+    def ready(self, but_not: Callable[[], str | None] = lambda: None) -> list[int]:
+        """The entries that can be archived, other than those of one key.
+
+        That key is asked for while nothing can be saved, or a drop that was cut just then would slip through.
+        """
         with self._saving:
             growing = {progress.id for progress in list(self._open.values())}
-            rows = self._database.query("SELECT id FROM journal WHERE key IS NOT ? ORDER BY id", (but_not,))
+            rows = self._database.query("SELECT id FROM journal WHERE key IS NOT ? ORDER BY id", (but_not(),))
             return [entry_id for (entry_id,) in rows if entry_id not in growing]
 
     def load(self, entry_id: int) -> Job | None:
