@@ -21,8 +21,9 @@ demo: .venv/core-installed
 test: .venv/dev-installed servers
 	@$(MAKE) --no-print-directory -j 2 lint pytest
 
+# The third process uses the time in which the other two wait for a server or a browser.
 pytest: .venv/dev-installed
-	$(IN_MEMORY) OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -o tmp_path_retention_count=1
+	$(IN_MEMORY) OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal -o tmp_path_retention_count=1
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

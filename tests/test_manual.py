@@ -16,7 +16,6 @@ from pathlib import Path
 import pytest
 import typer
 
-from tests.support.forked import run_xbtlink
 from xbtlink.cli.main import build_app, main
 
 ROOT = Path(__file__).parents[1]
@@ -33,10 +32,11 @@ def every(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-def run(command):
+def run(cli, command):
     """A line that needs nothing of a shell is spared the start of a new Python."""
     if re.fullmatch(r'xbtlink( +([\w./:=,+-]+|"[\w ./:=,+-]*"))+', command):
-        return run_xbtlink(shlex.split(command)[1:])
+        code, out, err = cli(*shlex.split(command)[1:])
+        return code, out + err
     done = subprocess.run(["bash", "-c", command], capture_output=True, text=True, errors="replace")
     return done.returncode, done.stderr
 
@@ -51,7 +51,7 @@ def demo(tmp_path_factory):
 
 
 @every([page for page in PAGES if blocks(page, "console", "python")])
-def test_the_examples_run(page, demo, tmp_path, monkeypatch):
+def test_the_examples_run(page, demo, cli, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -63,7 +63,7 @@ def test_the_examples_run(page, demo, tmp_path, monkeypatch):
         commands = re.findall(r"(?m)^ *\$ (.*)", text)
         assert commands, text
         for command in commands:
-            code, printed = run(command)
+            code, printed = run(cli, command)
             assert code == 0, f"{command}\n{printed}"
 
 

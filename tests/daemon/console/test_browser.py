@@ -33,7 +33,7 @@ async def page():
     """On a phone. It fails the test on a script's error, a dialog, or a request to anywhere else."""
     chromium, faults = need_program("chromium", "chromium"), []
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        browser = await playwright.chromium.launch(executable_path=chromium, args=[*OFFLINE, "--disable-gpu"])
         page = await browser.new_page(viewport=PHONE)
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: faults.append(dialog.message))
