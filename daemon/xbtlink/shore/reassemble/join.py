@@ -45,7 +45,7 @@ class Joiner:
             if piece.id not in settled:
                 # A flood is taken in longer strides, or each stretch would be joined four times.
                 is_flood = alike[piece.sender, piece.sequence] > 4 * _STRETCH
-                settled.update(self._join_parcels(piece, ahead=6 * _STRETCH if is_flood else 0))
+                settled.update(self._join_parcels(piece, ahead=16 * _STRETCH if is_flood else 0))
                 yield
         yield from self._join_headerless([p for p in new if p.kind in (Kind.START, Kind.LOOSE, Kind.PARCEL)])
         for solution in join_argos.solve(self._deliveries, new):
