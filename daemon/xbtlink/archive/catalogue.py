@@ -230,7 +230,7 @@ def _row(item: Item, files: dict[str, str], content: bytes) -> dict[str, Any]:
 
 
 def _written(profile: Profile) -> bytes:
-    """As `jsonl.write`, whose library takes several times as long over the numbers."""
+    """As `jsonl.write`, whose library is slower over the numbers."""
     try:
         return to_json(jsonl.to_record(profile), ensure_ascii=True) + b"\n"
     except PydanticSerializationError:  # half a surrogate pair

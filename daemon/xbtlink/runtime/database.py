@@ -101,7 +101,7 @@ class Database(Closing):
         return rows[0][0] if rows else None
 
     def insert(self, sql: str, parameters: Parameters) -> int:
-        """Give the new row's id. SQLite takes twice as long over RETURNING."""
+        """Give the new row's id."""
         with self._lock:
             return self._connection.execute(sql, parameters).lastrowid or 0
 
