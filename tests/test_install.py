@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
 from importlib import metadata
 from pathlib import Path
 
@@ -38,8 +39,17 @@ def libraries(requirements):
             yield from libraries(library.requires or [])
 
 
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    source = copy_source(folder / "source")
+    run(*PIP, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", folder, source)
+    shutil.rmtree(source)
+    return next(folder.glob("xbtlink-*.whl"))
+
+
 def install(folder, requirement):
-    """Into a new environment, after which the source is gone. Give the command."""
+    """Into a new environment. Give the command."""
     run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
     packages = next(folder.glob("env/lib/*/site-packages"))
     lent = {library.locate_file(file.parts[0]) for library in libraries(CORE) for file in library.files}
@@ -47,7 +57,6 @@ def install(folder, requirement):
         if path.name not in ("..", "__pycache__"):
             (packages / path.name).symlink_to(path)
     run(*PIP, "--python", folder / "env/bin/python", "install", "--no-compile", *PINNED, requirement)
-    shutil.rmtree(folder / "source")
     return folder / "env/bin/xbtlink"
 
 
@@ -61,18 +70,20 @@ def use(xbtlink, folder):
         assert str(xbtlink.parent) in (folder / f"xbtlink-{role}.service").read_text()
 
 
-def test_from_a_git_url(tmp_path):
+def test_from_a_git_url(wheel, tmp_path):
     source = copy_source(tmp_path / "source")
     git = [need_program("git", "git"), "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Release"]):
         run(*git, *arguments, cwd=source)
-    use(install(tmp_path, f"git+{source.as_uri()}"), tmp_path)
+    xbtlink = install(tmp_path, f"git+{source.as_uri()}")
+    shutil.rmtree(source)
+    (stated,) = tmp_path.glob("env/lib/*/site-packages/xbtlink-*/METADATA")
+    assert stated.read_bytes() == zipfile.Path(wheel, f"{stated.parent.name}/METADATA").read_bytes()
+    use(xbtlink, tmp_path)
 
 
-def test_from_a_wheel(tmp_path):
-    source = copy_source(tmp_path / "source")
-    run(*PIP, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, source)
-    xbtlink = install(tmp_path, next(tmp_path.glob("xbtlink-*.whl")))
+def test_from_a_wheel(wheel, tmp_path):
+    xbtlink = install(tmp_path, wheel)
     use(xbtlink, tmp_path)
     completing = {"_XBTLINK_COMPLETE": "complete_bash", "COMP_WORDS": "xbtlink che", "COMP_CWORD": "1"}
     assert run(xbtlink, **completing).split() == ["check-config"]
