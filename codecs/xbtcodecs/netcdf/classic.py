@@ -191,8 +191,9 @@ def _attributes(attributes: Mapping[str, Any]) -> bytes:
 @lru_cache(maxsize=16)  # a file's arrays have few shapes
 def _shape(names: tuple[str, ...], lengths: tuple[tuple[str, int], ...]) -> tuple[bytes, int]:
     """The list of its dimensions, and its number of values."""
-    places = list(map(list(dict(lengths)).index, names))
-    count = math.prod(lengths[place][1] or 1 for place in places)
+    dimensions = dict(lengths)
+    places = [list(dimensions).index(name) for name in names]
+    count = math.prod(dimensions[name] or 1 for name in names)
     return struct.pack(f">{len(places) + 1}I", len(places), *places), count
 
 

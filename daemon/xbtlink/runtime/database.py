@@ -100,11 +100,6 @@ class Database(Closing):
         rows = self.query(sql, parameters)
         return rows[0][0] if rows else None
 
-    def insert(self, sql: str, parameters: Parameters) -> int:
-        """Give the new row's id."""
-        with self._lock:
-            return self._connection.execute(sql, parameters).lastrowid or 0
-
     def change(self, sql: str, *rows: Parameters) -> int:
         """Run a statement once for each row of parameters, in one commit. Give the number of rows changed."""
         with self._lock:

@@ -61,10 +61,10 @@ class Deliveries:
             reason, wanted_id = label.reason and storable(label.reason), free_ids.pop() if free_ids else None
             sql = (
                 f"INSERT INTO delivery ({_COLUMNS}, raw_id, state, reason, id)"
-                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id"
             )
             yield Piece(
-                self._database.insert(sql, (*fields, stored.id, label.state, reason, wanted_id)), *fields
+                self._database.value(sql, (*fields, stored.id, label.state, reason, wanted_id)), *fields
             )
 
     def parcels_around(
