@@ -72,6 +72,13 @@ def same_drop(one: Profile, other: Profile) -> bool:
     return _is_redated(one, other)
 
 
+def two_launches(one: Profile, other: Profile) -> bool:
+    """Whether a ship gave them different numbers and times. Probes that fail alike differ in nothing else."""
+    if one.time is None or other.time is None or not (one.time.second and other.time.second):
+        return False  # some formats have no seconds
+    return one.time != other.time and _is_renumbered(one, other)
+
+
 def same_trace(one: Profile, other: Profile) -> bool:
     """Whether they agree as far as both go, within what rounding and thinning explain."""
     few, many = sorted((each.select(np.isfinite(each.temperature_c)) for each in (one, other)), key=len)

@@ -14,7 +14,7 @@ from functools import lru_cache
 
 from xbtcodecs.earth import great_circle_km
 from xbtcodecs.errors import MissingValueError
-from xbtlink.archive.duplicates import SAME_LAUNCH, same_drop, same_probe, same_trace
+from xbtlink.archive.duplicates import SAME_LAUNCH, same_drop, same_probe, same_trace, two_launches
 from xbtlink.archive.naming import UNDATED, UNKNOWN, short_number
 from xbtlink.archive.versions import Place, Version, Versions, launch_s
 
@@ -105,6 +105,10 @@ def _group(members: Sequence[Version]) -> list[list[Version]]:
 
 
 def _belongs(one: Version, group: Sequence[Version]) -> bool:
+    if not one.is_imported and any(
+        two_launches(one.profile, other.profile) for other in group if not other.is_imported
+    ):
+        return False
     if _alike(one, group[0]):
         return True
     return any(_alike(one, other) for other in group[1:]) and same_trace(one.profile, group[0].profile)

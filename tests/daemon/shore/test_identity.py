@@ -10,6 +10,7 @@ from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import xbtcodecs
@@ -283,3 +284,20 @@ async def test_numbered_drops_in_one_minute_and_one_water_stay_apart(tmp_path):
     async with ashore(tmp_path) as shore:
         await shore.take(*sent(*(pack(assess(drop), "C3").data for drop in drops)))
     assert sorted(profile.drop_number for profile in profiles(tmp_path)) == [4, 5, 6]
+
+
+def failed(number, second, format="dense"):
+    """An open circuit gives the same trace every time."""
+    drop = make_profile(drop_number=number, time=DROP_TIME.replace(second=second))
+    return pack(drop.replace(temperature_c=np.full(len(drop), -2.0)), format).data
+
+
+@pytest.mark.parametrize(
+    ("other", "drops"),
+    [((8, 27), 2), ((8, 10), 1), ((7, 27), 1), ((8, 10, "C3"), 1)],
+    ids=["another number and time", "another number", "another time", "a format with no seconds"],
+)
+async def test_two_probes_that_fail_alike_in_one_minute_stay_two(tmp_path, other, drops):
+    async with ashore(tmp_path) as shore:
+        await shore.take(*sent(failed(7, 10), failed(*other)))
+        assert len(shore.messages) == drops
