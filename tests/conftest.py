@@ -1,5 +1,6 @@
 import copy
 import gc
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,14 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """With no core to spare, a test's threads hand work to each other faster if they stay on one."""
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
+        number, cores = int(worker.removeprefix("gw")), sorted(os.sched_getaffinity(0))
+        if number < len(cores) < int(os.environ["PYTEST_XDIST_WORKER_COUNT"]):
+            os.sched_setaffinity(0, [cores[number]])
 
 
 def pytest_collection():
@@ -80,12 +89,12 @@ _points_chosen = {}
 
 @pytest.fixture(autouse=True)
 def _thin_each_trace_once(request, monkeypatch):
-    """The daemons' tests pack the same few drops hundreds of times, and choosing their points is slow."""
+    """These tests pack the same few drops hundreds of times, and choosing their points is slow."""
 
     def decimate(depth_m, temperature_c, goal):
         if (key := (depth_m.tobytes(), temperature_c.tobytes(), goal)) not in _points_chosen:
             _points_chosen[key] = optimal.decimate(depth_m, temperature_c, goal)
         return copy.deepcopy(_points_chosen[key])
 
-    if request.node.nodeid.startswith("tests/daemon/"):
+    if request.node.nodeid.startswith(("tests/daemon/", "tests/test_manual.py")):
         monkeypatch.setitem(methods.METHODS, "optimal", decimate)

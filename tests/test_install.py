@@ -70,16 +70,19 @@ def use(xbtlink, folder):
         assert str(xbtlink.parent) in (folder / f"xbtlink-{role}.service").read_text()
 
 
-def test_from_a_git_url(wheel, tmp_path):
+def test_a_git_url_installs_the_same_files_as_the_wheel(wheel, tmp_path):
     source = copy_source(tmp_path / "source")
     git = [need_program("git", "git"), "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Release"]):
         run(*git, *arguments, cwd=source)
     xbtlink = install(tmp_path, f"git+{source.as_uri()}")
     shutil.rmtree(source)
-    (stated,) = tmp_path.glob("env/lib/*/site-packages/xbtlink-*/METADATA")
-    assert stated.read_bytes() == zipfile.Path(wheel, f"{stated.parent.name}/METADATA").read_bytes()
-    use(xbtlink, tmp_path)
+    packages = next(tmp_path.glob("env/lib/*/site-packages"))
+    with zipfile.ZipFile(wheel) as files:
+        names = [name for name in files.namelist() if not name.endswith(("/RECORD", "/WHEEL"))]
+        assert "xbtlink/__init__.py" in names
+        assert [name for name in names if files.read(name) != (packages / name).read_bytes()] == []
+    assert run(xbtlink, "--version").startswith("xbtlink 0.")
 
 
 def test_from_a_wheel(wheel, tmp_path):

@@ -3,12 +3,11 @@
 import csv
 import io
 import json
-import lzma
+import shutil
 import sqlite3
 import tarfile
 from contextlib import closing
 from datetime import timedelta
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -38,17 +37,18 @@ SAMPLES = sorted(Path(__file__).parent.glob("*.tar.xz"))
 MEASURED = ("time", "latitude", "longitude", "call_sign", "depth_m", "temperature_c")
 
 
-@cache
-def decompressed(sample):
-    return lzma.decompress(sample.read_bytes())
-
-
-@pytest.fixture(params=SAMPLES, ids=lambda path: path.name.removesuffix(".tar.xz"))
-def expected(request, tmp_path, monkeypatch):
-    """Unpack a sample into the working folder, and give what its own version exported from it."""
-    with tarfile.open(fileobj=io.BytesIO(decompressed(request.param))) as sample:
+@pytest.fixture(scope="module", params=SAMPLES, ids=lambda path: path.name.removesuffix(".tar.xz"))
+def unpacked(request, tmp_path_factory):
+    with tarfile.open(request.param) as sample:
         sample.extraction_filter = getattr(tarfile, "data_filter", None)
-        sample.extractall(tmp_path)
+        sample.extractall(folder := tmp_path_factory.mktemp("sample"))
+    return folder
+
+
+@pytest.fixture
+def expected(unpacked, tmp_path, monkeypatch):
+    """Copy a sample into the working folder, and give what its own version exported from it."""
+    shutil.copytree(unpacked, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return json.loads(Path("expected.json").read_text())
 

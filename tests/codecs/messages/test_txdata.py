@@ -1,5 +1,6 @@
 import json
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,9 +18,13 @@ def points(depths, temperatures, **changes):
     return make_profile(depth_m=depths, temperature_c=temperatures, **changes)
 
 
+@cache
+def sound():
+    return pack(make_profile(), "C2").data
+
+
 def altered(**fields):
-    data = pack(make_profile(), "C2").data
-    header = txdata.CSIRO_HEADER
+    data, header = sound(), txdata.CSIRO_HEADER
     return header.pack(header.unpack(data) | fields) + data[header.size :]
 
 

@@ -1,17 +1,16 @@
 """Both consoles in Chromium."""
 
 import asyncio
-import re
 import zipfile
 from datetime import timedelta
 
 import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from tests.support.bridge import get_under_way, probe, sail_until_due
+from tests.support.browser import PHONE, fits, in_the_browser
 from tests.support.consoles import serving, shore_console
 from tests.support.profiles import DROP_TIME, make_profile
-from tests.support.programs import need_program
 from tests.support.ship import open_rig
 from tests.support.shore import mails, message
 from xbtcodecs.files import jsonl
@@ -20,32 +19,10 @@ from xbtlink.console.ship import ShipSite
 from xbtlink.fakes import ocean
 from xbtlink.fakes.recorder import devil_lines
 
-PHONE = {"width": 360, "height": 740}
 LAPTOP = {"width": 1366, "height": 768}
-OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 SCRIPT = "<script>alert(1)</script>"
 
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-async def page():
-    """On a phone. It fails the test on a script's error, a dialog, or a request to anywhere else."""
-    chromium, faults = need_program("chromium", "chromium"), []
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=[*OFFLINE, "--disable-gpu"])
-        page = await browser.new_page(viewport=PHONE)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: faults.append(dialog.message))
-        page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-        page.on("request", lambda one: re.match("data:|http://127.0.0.1:", one.url) or faults.append(one.url))
-        yield page
-        await browser.close()
-    assert faults == []
-
-
-async def fits(page):
-    return await page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+pytestmark = in_the_browser
 
 
 async def tab_to(page, text):

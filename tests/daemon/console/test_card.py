@@ -2,19 +2,17 @@
 
 import html
 import re
+from contextlib import asynccontextmanager
 from pathlib import Path
 
-import pytest
 from markdown_it import MarkdownIt
 from playwright.async_api import expect
 
 import xbtlink.console
-from tests.daemon.console import test_browser
+from tests.support.browser import fits, in_the_browser
 from tests.support.consoles import fetch, serving
 from tests.support.ship import open_rig
 from xbtlink.console.ship import ShipSite
-
-page, fits = test_browser.page, test_browser.fits
 
 MANUAL = MarkdownIt().enable("table").render((Path(__file__).parents[3] / "docs/bridge-card.md").read_text())
 
@@ -24,7 +22,7 @@ def words(markup):
     return html.unescape(re.sub(r"<[^>]*>|_{3,}", "", markup)).split()
 
 
-@pytest.fixture
+@asynccontextmanager
 async def console(tmp_path):
     """With an alarm up, which the screen shows above the card."""
     async with open_rig(tmp_path) as rig:
@@ -34,8 +32,9 @@ async def console(tmp_path):
             yield url
 
 
-async def test_the_console_serves_the_manuals_card(console):
-    (card,) = re.findall(r"(?s)<article.*</article>", (await fetch(f"{console}/card")).text)
+async def test_the_console_serves_the_manuals_card(tmp_path):
+    async with console(tmp_path) as url:
+        (card,) = re.findall(r"(?s)<article.*</article>", (await fetch(f"{url}/card")).text)
     assert words(card) == words(MANUAL)
 
 
@@ -48,16 +47,18 @@ def test_what_the_card_quotes_is_what_the_console_says():
     assert [text for text in quoted if text not in said] == []
 
 
-async def test_the_card_fits_a_phone_and_prints_on_one_white_page(page, console):
-    await page.goto(console)
-    await page.get_by_role("button", name="Night").click()
-    await page.get_by_role("link", name="Card").click()
-    await expect(page.locator("h1")).to_contain_text("Bridge card")
-    await expect(page.locator("#alarm-count a")).to_be_visible()
-    assert await fits(page)
-    for paper in ("A4", "Letter"):
-        assert len(re.findall(rb"/Type\s*/Page\b", await page.pdf(format=paper))) == 1, paper
-    await page.emulate_media(media="print")
-    await expect(page.locator("#alarm-count a")).to_be_hidden()
-    await expect(page.locator("#card td").first).to_have_css("color", "rgb(0, 0, 0)")
-    await expect(page.locator("#card")).to_have_css("background-color", "rgb(255, 255, 255)")
+@in_the_browser
+async def test_the_card_fits_a_phone_and_prints_on_one_white_page(page, tmp_path):
+    async with console(tmp_path) as url:
+        await page.goto(url)
+        await page.get_by_role("button", name="Night").click()
+        await page.get_by_role("link", name="Card").click()
+        await expect(page.locator("h1")).to_contain_text("Bridge card")
+        await expect(page.locator("#alarm-count a")).to_be_visible()
+        assert await fits(page)
+        for paper in ("A4", "Letter"):
+            assert len(re.findall(rb"/Type\s*/Page\b", await page.pdf(format=paper))) == 1, paper
+        await page.emulate_media(media="print")
+        await expect(page.locator("#alarm-count a")).to_be_hidden()
+        await expect(page.locator("#card td").first).to_have_css("color", "rgb(0, 0, 0)")
+        await expect(page.locator("#card")).to_have_css("background-color", "rgb(255, 255, 255)")

@@ -9,13 +9,13 @@ import pytest
 from playwright.async_api import expect
 
 import xbtcodecs
-from tests.daemon.console import test_browser
+from tests.support.browser import fits, in_the_browser
 from tests.support.consoles import shore_console
 from tests.support.desk import SCRIPT, contents, drop, entries, on_disk, send
 from tests.support.profiles import make_profile
 from xbtlink.archive.catalogue import Item
 
-page, fits = test_browser.page, test_browser.fits
+pytestmark = in_the_browser
 
 DESK = {"width": 1280, "height": 900}
 
