@@ -24,7 +24,7 @@ import netCDF4
 
 from benchmarks.report import Report
 from tests.support.daemons import Daemon, toml
-from tests.support.servers import HOST, free_port
+from tests.support.ports import HOST, free_port
 from xbtcodecs.messages import txdata
 from xbtcodecs.messages.packing import pack, unpack
 from xbtcodecs.packets.iridium import split

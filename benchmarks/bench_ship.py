@@ -21,7 +21,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from benchmarks.report import Report
 from tests.support.consoles import fetch
-from tests.support.servers import HOST, free_port
+from tests.support.ports import HOST, free_port
 from tests.support.waiting import until
 from xbtcodecs.files import netcdf
 from xbtcodecs.profile import Profile

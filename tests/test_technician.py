@@ -8,8 +8,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from tests.support.ports import free_port
 from tests.support.programs import need_program
-from tests.support.servers import free_port
 
 GUIDE = (Path(__file__).parents[1] / "docs" / "technician.md").read_text()
 # Where a reader waits and looks, the shell waits for a line in a log.

@@ -17,9 +17,9 @@ from pathlib import Path
 import pytest
 
 from tests.support import stillness
+from tests.support.ports import HOST, free_port
 from tests.support.profiles import DROP_TIME
 from tests.support.requests import open_loop
-from tests.support.servers import HOST, free_port
 from tests.support.shore import ashore, mails, message
 from tests.support.waiting import until
 from xbtcodecs.messages import request

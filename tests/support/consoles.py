@@ -1,15 +1,13 @@
 """Consoles on loopback, and a heartbeat to send to a shore."""
 
-import socket
 from contextlib import asynccontextmanager
-from functools import cache
 from typing import NamedTuple
 
 import aiohttp
 from yarl import URL
 
+from tests.support.ports import HOST, free_port
 from tests.support.profiles import DROP_TIME
-from tests.support.servers import HOST, free_port
 from tests.support.shore import ashore
 from xbtcodecs import heartbeat
 from xbtcodecs.heartbeat import Heartbeat, Trouble
@@ -18,16 +16,9 @@ from xbtlink.console.shore import open_shore_site
 from xbtlink.runtime.settings import ConsoleSettings
 
 
-@cache
-def _reserved():
-    held = socket.socket()
-    held.bind((HOST, 0))
-    return held
-
-
 def dead_server():
-    """The keys for a port that this process holds and never listens on."""
-    return {"host": HOST, "port": _reserved().getsockname()[1], "security": "none"}
+    """The keys for a port that nothing listens on."""
+    return {"host": HOST, "port": free_port(), "security": "none"}
 
 
 def beat(**changes):

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import asynccontextmanager, suppress
 
-from tests.support.servers import HOST
+from tests.support.ports import HOST
 
 
 @asynccontextmanager

@@ -20,14 +20,8 @@ import paho.mqtt.publish
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
+from tests.support.ports import HOST, free_port
 from tests.support.programs import need_program
-
-HOST = "127.0.0.1"
-
-
-def free_port():
-    with socket.create_server((HOST, 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def make_certificate(folder, name):

@@ -7,7 +7,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from tests.support.servers import HOST
+from tests.support.ports import HOST
 
 LIFE_S = 3600
 SCOPE = "mail offline_access"

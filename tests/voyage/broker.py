@@ -5,7 +5,7 @@ import time
 
 import paho.mqtt.client as paho
 
-from tests.support.servers import HOST
+from tests.support.ports import HOST
 from tests.support.stillness import PATIENCE_S
 
 _ECHO = "voyage/echo"

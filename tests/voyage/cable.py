@@ -2,7 +2,7 @@
 
 import asyncio
 
-from tests.support.servers import HOST
+from tests.support.ports import HOST
 from xbtlink.fakes.loopback import Loopback
 
 

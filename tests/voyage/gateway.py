@@ -9,7 +9,7 @@ from datetime import datetime
 from email.message import EmailMessage
 from email.policy import SMTP
 
-from tests.support.servers import HOST, free_port
+from tests.support.ports import HOST, free_port
 from xbtlink.fakes.argos_service import ds_text
 from xbtlink.fakes.gateway import cloudloop_imt, gateway_mail
 

@@ -3,7 +3,7 @@
 import socket
 from datetime import timedelta
 
-from tests.support.servers import HOST
+from tests.support.ports import HOST, free_port
 from xbtlink.fakes.gps import sentences
 
 
@@ -18,9 +18,7 @@ class Gps:
         self._track = track
         self._last = b""
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
-        with socket.socket(type=socket.SOCK_DGRAM) as probe:
-            probe.bind((HOST, 0))
-            self._address = probe.getsockname()
+        self._address = HOST, free_port()
         self.port = f"udp://{HOST}:{self._address[1]}"
 
     def speak(self, now):

@@ -6,7 +6,7 @@ import re
 import socket
 from contextlib import suppress
 
-from tests.support.servers import HOST
+from tests.support.ports import HOST
 
 _FETCH = re.compile(rb"UID FETCH ([\d,:*]+) .*(BODY|RFC822[^.])", re.IGNORECASE)
 

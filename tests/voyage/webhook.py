@@ -4,7 +4,7 @@ import asyncio
 import json
 from contextlib import suppress
 
-from tests.support.servers import HOST, free_port
+from tests.support.ports import HOST, free_port
 from xbtlink.fakes.gateway import cloudloop_imt, cloudloop_sbd, rockblock_fields, rockblock_form
 
 _SECRET = "0123456789abcdef"

@@ -11,8 +11,8 @@ import pytest
 
 from tests.support.consoles import fetch, serving
 from tests.support.daemons import Daemon
+from tests.support.ports import HOST, free_port
 from tests.support.profiles import DROP_TIME, make_profile
-from tests.support.servers import HOST, free_port
 from tests.support.ship import open_rig
 from tests.support.waiting import until
 from xbtlink.console.aboard.alarms import notice
@@ -98,14 +98,8 @@ def test_a_daemon_loads_neither_rich_nor_the_other_commands(role):
     assert "xbtlink.cli.commands.convert" not in loaded
 
 
-def two_free_ports():
-    while True:
-        with suppress(OSError, OverflowError), socket.create_server((HOST, (port := free_port()) + 1)):
-            return port
-
-
 async def test_the_demo_serves_both_consoles_until_it_is_stopped(tmp_path):
-    port = two_free_ports()
+    port = free_port()
     code = (
         "from xbtlink.cli import main; from xbtlink.cli.demo import serving; "
         "serving.PAUSE_S, serving.SPEED = 0, 200; main.main()"

@@ -5,7 +5,8 @@ import tracemalloc
 import aiomqtt
 import pytest
 
-from tests.support.servers import HOST, Mosquitto, free_port
+from tests.support.ports import HOST, free_port
+from tests.support.servers import Mosquitto
 from xbtlink.runtime.errors import ConfigError, DeviceError
 from xbtlink.runtime.mqtt import MqttSettings, acknowledge, connect
 from xbtlink.runtime.settings import check

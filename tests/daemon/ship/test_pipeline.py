@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from aiohttp.test_utils import make_mocked_request
 
+from tests.support.ports import HOST, free_port
 from tests.support.profiles import DROP_TIME, make_profile
 from tests.support.ship import open_rig
 from tests.support.stillness import PATIENCE_S
@@ -68,11 +69,9 @@ async def test_the_trace_can_be_seen_while_the_probe_falls(rig):
 
 
 async def test_a_gps_on_udp(rig):
-    with socket.socket(type=socket.SOCK_DGRAM) as sender, socket.socket(type=socket.SOCK_DGRAM) as spare:
-        spare.bind(("127.0.0.1", 0))
-        address = spare.getsockname()
-        spare.close()
-        await rig.start(gps={"port": f"udp://127.0.0.1:{address[1]}"})
+    address = HOST, free_port()
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        await rig.start(gps={"port": f"udp://{HOST}:{address[1]}"})
         await until(lambda: rig.state("gps"))
         sender.sendto(sentences(DROP_TIME, (-5, 6)).splitlines()[0], address)
         fix = await until(rig.ship.navigation.fix)

@@ -10,7 +10,8 @@ from aiohttp import web
 
 from tests.support.consoles import beat
 from tests.support.daemons import toml
-from tests.support.servers import HOST, MailServer, free_port
+from tests.support.ports import HOST, free_port
+from tests.support.servers import MailServer
 from tests.support.shore import SENT, ashore, mails, save, shore_settings
 from tests.support.stillness import stillness
 from tests.support.voyages import voyage

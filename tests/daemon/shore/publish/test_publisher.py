@@ -12,8 +12,9 @@ import aiomqtt
 import pytest
 
 from tests.support.consoles import dead_server, fetch, shore_console
+from tests.support.ports import HOST, free_port
 from tests.support.profiles import DROP_TIME, make_profile
-from tests.support.servers import HOST, Mosquitto, free_port
+from tests.support.servers import Mosquitto
 from tests.support.shore import SENT, ashore, mails, message, save, sent, shore_settings, version
 from xbtcodecs.files import bufr
 from xbtcodecs.files.hints import Hints

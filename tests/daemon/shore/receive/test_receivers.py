@@ -5,7 +5,8 @@ from contextlib import suppress
 
 import pytest
 
-from tests.support.servers import HOST, Dovecot, Mosquitto, free_port
+from tests.support.ports import HOST, free_port
+from tests.support.servers import Dovecot, Mosquitto
 from tests.support.shore import (
     IMEI,
     archived,

@@ -10,8 +10,8 @@ from urllib.parse import urlencode
 import aiohttp
 import pytest
 
+from tests.support.ports import HOST, free_port
 from tests.support.programs import need_program
-from tests.support.servers import HOST, free_port
 from tests.support.shore import IMEI, SENT, ashore, full_disk, message, shore_settings
 from tests.support.stillness import stillness
 from tests.support.waiting import until

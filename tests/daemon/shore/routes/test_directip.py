@@ -4,7 +4,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from tests.support.servers import HOST, free_port
+from tests.support.ports import HOST, free_port
 from xbtcodecs.deliveries import directip_mt
 from xbtcodecs.errors import DataError
 from xbtlink.runtime.errors import DeviceError

@@ -1,7 +1,8 @@
 import aiomqtt
 import pytest
 
-from tests.support.servers import HOST, Mosquitto
+from tests.support.ports import HOST
+from tests.support.servers import Mosquitto
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.shore.routes.route import Addressee
 

@@ -14,7 +14,8 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from tests.support.daemons import toml
-from tests.support.servers import HOST, free_port, make_certificate
+from tests.support.ports import HOST, free_port
+from tests.support.servers import make_certificate
 from tests.support.tokens import TokenServer
 from xbtlink.runtime import sign_in
 from xbtlink.runtime.errors import DeviceError

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 import pytest
 from aiohttp import web
 
-from tests.support.servers import HOST, free_port, make_certificate
+from tests.support.ports import HOST, free_port
+from tests.support.servers import make_certificate
 from xbtlink.runtime import posting
 from xbtlink.runtime.errors import DeviceError
 from xbtlink.shore.routes.route import Addressee, RefusedError

@@ -1,0 +1,17 @@
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.ports import HOST, free_port
+
+
+def test_no_port_is_given_twice_or_to_two_processes():
+    code = "from tests.support.ports import free_port; print(*(free_port() for _ in range(200)))"
+    theirs = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[1]).split()
+    assert len({*map(int, theirs), *(free_port() for _ in range(200))}) == 400
+
+
+def test_a_port_that_is_in_use_is_passed_over():
+    with socket.create_server((HOST, taken := free_port())):
+        assert taken not in [free_port() for _ in range(300)]
