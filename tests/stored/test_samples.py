@@ -117,7 +117,7 @@ def test_a_notification_still_waits(expected):
         assert Path("shore/published", ledger.next_waiting().name).read_bytes().startswith(b"BUFR")
 
 
-since_version_3 = pytest.mark.parametrize("expected", SAMPLES[2:], indirect=True, ids=lambda path: path.name)
+since_version_3 = pytest.mark.parametrize("unpacked", SAMPLES[2:], indirect=True, ids=lambda path: path.name)
 
 
 @since_version_3
@@ -168,7 +168,7 @@ def test_an_alert_is_still_owed_and_the_mailbox_still_signed_in(expected):
     assert tokens.fetch().value == "not-a-real-token"
 
 
-since_version_4 = pytest.mark.parametrize("expected", SAMPLES[3:], indirect=True, ids=lambda path: path.name)
+since_version_4 = pytest.mark.parametrize("unpacked", SAMPLES[3:], indirect=True, ids=lambda path: path.name)
 
 
 @since_version_4
