@@ -16,6 +16,7 @@ IN_MEMORY = $(shell findmnt -nbo AVAIL,OPTIONS /dev/shm 2>/dev/null | \
 demo: .venv/core-installed
 	rm -rf build/demo
 	$(BIN)/xbtlink demo --out build/demo
+	@echo; echo "If your shell does not find xbtlink, first run: . $(BIN)/activate"
 
 # The linters use only one core, so they run beside the tests. A failure of either fails this target.
 test: .venv/dev-installed servers
