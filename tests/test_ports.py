@@ -6,10 +6,17 @@ from pathlib import Path
 from tests.support.ports import HOST, free_port
 
 
-def test_no_port_is_given_twice_or_to_two_processes():
-    code = "from tests.support.ports import free_port; print(*(free_port() for _ in range(200)))"
+def test_no_port_is_given_twice_or_to_a_forked_process():
+    code = """
+import os
+from tests.support.ports import free_port
+print(free_port(), flush=True)
+if os.fork():
+    os.wait()
+print(*(free_port() for _ in range(100)))
+"""
     theirs = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[1]).split()
-    assert len({*map(int, theirs), *(free_port() for _ in range(200))}) == 400
+    assert len({*map(int, theirs), *(free_port() for _ in range(200))}) == 401
 
 
 def test_a_port_that_is_in_use_is_passed_over():

@@ -4,8 +4,10 @@ A port that the kernel picks may be picked again, for another test or for a clie
 So each process claims a block of ports below those from which the kernel picks, and gives them out in turn.
 """
 
+import os
 import socket
 from contextlib import suppress
+from functools import cache
 from itertools import cycle
 
 HOST = "127.0.0.1"
@@ -21,17 +23,16 @@ def _is_free(port):
     return True
 
 
-def _claim_a_block():
-    """It is ours while we hold its first port."""
+@cache
+def _block_of(process_id):
+    """A forked process needs its own. It keeps the block by holding the first port."""
     for first in _BLOCKS:
         with suppress(OSError):
             return socket.create_server((HOST, first)), cycle(range(first + 2, first + _BLOCKS.step, 2))
     raise OSError(f"every block of ports from {_BLOCKS.start} to {_BLOCKS.stop} is taken")
 
 
-_claim, _ports = _claim_a_block()
-
-
 def free_port():
     """For TCP or UDP. The port after it is free too."""
-    return next(port for port in _ports if _is_free(port) and _is_free(port + 1))
+    _, ports = _block_of(os.getpid())
+    return next(port for port in ports if _is_free(port) and _is_free(port + 1))
