@@ -15,8 +15,9 @@ if os.fork():
     os.wait()
 print(*(free_port() for _ in range(100)))
 """
+    ours = [free_port() for _ in range(200)]  # first, since a block is free again once its process ends
     theirs = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[1]).split()
-    assert len({*map(int, theirs), *(free_port() for _ in range(200))}) == 401
+    assert len({*ours, *map(int, theirs)}) == 401
 
 
 def test_a_port_that_is_in_use_is_passed_over():
