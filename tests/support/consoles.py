@@ -1,6 +1,8 @@
 """Consoles on loopback, and a heartbeat to send to a shore."""
 
+import socket
 from contextlib import asynccontextmanager
+from functools import cache
 from typing import NamedTuple
 
 import aiohttp
@@ -16,9 +18,16 @@ from xbtlink.console.shore import open_shore_site
 from xbtlink.runtime.settings import ConsoleSettings
 
 
+@cache
+def _reserved():
+    held = socket.socket()
+    held.bind((HOST, 0))
+    return held
+
+
 def dead_server():
-    """The keys for a port that nothing listens on."""
-    return {"host": HOST, "port": free_port(), "security": "none"}
+    """The keys for a port that this process holds and never listens on."""
+    return {"host": HOST, "port": _reserved().getsockname()[1], "security": "none"}
 
 
 def beat(**changes):

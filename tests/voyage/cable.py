@@ -2,7 +2,7 @@
 
 import asyncio
 
-from tests.support.ports import HOST
+from tests.support.ports import HOST, free_port
 from xbtlink.fakes.loopback import Loopback
 
 
@@ -10,11 +10,10 @@ class Cable(Loopback):
     def __init__(self):
         super().__init__()
         self._server = None
-        self._number = 0
+        self._number = free_port()
 
     async def plug(self):
         self._server = await asyncio.start_server(self._serve, HOST, self._number)
-        self._number = self._server.sockets[0].getsockname()[1]
         self.port = f"socket://{HOST}:{self._number}"
 
     def unplug(self):
