@@ -9,13 +9,14 @@ import zipfile
 import aiohttp
 import pytest
 
-from tests.support.bridge import ask, enter, get_under_way, probe, status
+from tests.support.bridge import LINES, ask, enter, get_under_way, probe, sail_until_due, status
 from tests.support.consoles import fetch, post, serving
 from tests.support.profiles import profiles
 from tests.support.ship import open_rig
 from xbtcodecs.files import jsonl
 from xbtlink.console.aboard.alarms import notice
 from xbtlink.console.ship import ShipSite
+from xbtlink.fakes.recorder import devil_lines
 from xbtlink.runtime.alarms import AlarmCode
 from xbtlink.runtime.health import Alarm
 from xbtlink.ship.store.logbook import Kind
@@ -207,3 +208,36 @@ def test_no_alarm_asks_an_officer_for_a_terminal_or_a_setting():
     worded = [f"{one.headline} {one.to_do}" for one in said if one.headline]
     assert len(worded) >= 25
     assert [words for words in worded if re.search(r"`|xbtlink|\w[._]\w", words)] == []
+
+
+async def test_a_station_cannot_be_skipped_while_its_probe_falls(rig):
+    await get_under_way(rig)
+    await rig.start(plan=LINES)
+    await sail_until_due(rig)
+    assert "Skip this station" in (await ask(rig, "/")).text
+    header, samples = devil_lines(probe(rig, fails=True))
+    await rig.deck.ports["recorder"].write(b"".join(header + samples[:100]))
+    await rig.until(rig.ship.falling, step_s=0)
+    page = (await ask(rig, "/")).text
+    assert "Probe away" in page
+    assert "Skip this station" not in page
+    await rig.deck.ports["recorder"].write(b"".join(samples[100:]))
+    await rig.until(lambda: rig.ship.plan.outlook().repeat)
+    await sail_until_due(rig)
+    assert "Skip this station" in (await ask(rig, "/")).text
+
+
+@pytest.mark.parametrize(
+    ("entered", "said"),
+    [
+        ({"batch_date": "2025-04-22"}, "the date 2025-04-22"),
+        ({"serial": "7", "batch_date": "2025-04-22"}, "serial 7 and the date 2025-04-22"),
+        (
+            {"serial": "7", "batch_date": "2025-04-22", "remark": "Calm"},
+            "serial 7, the date 2025-04-22 and the remark",
+        ),
+    ],
+)
+async def test_the_page_confirms_all_that_was_saved_for_the_next_drop(rig, entered, said):
+    await enter(rig, "/probes/next", **entered)
+    assert re.search("The next drop gets (.*?)<", (await ask(rig, "/")).text)[1] == said
