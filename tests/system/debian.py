@@ -80,7 +80,6 @@ done
 for rules in $(ls /lib/udev/rules.d | grep -Ev '^50-|serial|autosuspend|uaccess|seat|drivers|systemd'); do
     ln -s /dev/null /etc/udev/rules.d/$rules
 done
-echo 'd /run/samba' > /etc/tmpfiles.d/samba.conf
 rm /usr/lib/tmpfiles.d/* /boot/initrd.img-*
 cd /lib/modules/*/kernel
 rm -r arch sound $(ls -d drivers/* net/* | grep -Ev '/(usb|virtio|block|char|dns_resolver)$')
