@@ -159,14 +159,15 @@ def table():
         for field, limit_ms in ("pack_s", 250), ("unpack_s", 15):
             if format == "dense" or (format, field) == ("C2", "pack_s"):
                 slowest = slowest_ms(profiles, results, field, format, max_bytes=budget)
+                median = np.median(getattr(results, field)) * 1000
                 report.row(
                     f"{field[:-2].capitalize()} {format}, {room}: median, slowest",
-                    f"{np.median(getattr(results, field)) * 1000:.1f}, {slowest:.1f} ms",
+                    f"{median:.1f}, {slowest:.1f} ms",
                     baseline=f"Douglas-Peucker {np.median(runs[DP, budget].pack_s) * 1000:.1f} ms"
                     if format == "C2"
                     else "",
                     target=f"{limit_ms} ms",
-                    met=slowest <= limit_ms,
+                    met=max(median, slowest) <= limit_ms,
                 )
     whole_drops(report)
     report.finish()
