@@ -210,7 +210,7 @@ def test_no_alarm_asks_an_officer_for_a_terminal_or_a_setting():
     assert [words for words in worded if re.search(r"`|xbtlink|\w[._]\w", words)] == []
 
 
-async def test_a_station_cannot_be_skipped_while_its_probe_falls(rig):
+async def test_the_page_offers_no_skip_while_the_stations_probe_falls(rig):
     await get_under_way(rig)
     await rig.start(plan=LINES)
     await sail_until_due(rig)
